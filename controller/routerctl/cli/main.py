@@ -1,0 +1,61 @@
+"""The `routerctl` command: its list of subcommands, and how errors become exit statuses."""
+
+import logging
+import os
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from routerctl.cli import topology
+from routerctl.cli.options import with_option_groups
+from routerctl.cli.output import printable
+from routerctl.errors import InputError, NetworkError
+from routerd._version import __version__
+
+COMMANDS = {
+    "Topologies": topology.COMMANDS,
+}
+
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
+for panel, commands in COMMANDS.items():
+    for name, command in commands.items():
+        app.command(name, rich_help_panel=panel)(with_option_groups(command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"routerctl {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _routerctl(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Compute compact routing tables, measure them, and run them on real routers."""
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"{record.levelname.lower()}: {printable(record.getMessage())}", file=sys.stderr)
+
+
+def _fail(cause: object, status: int) -> NoReturn:
+    print(f"error: {printable(str(cause))}", file=sys.stderr)
+    sys.exit(status)
+
+
+def main() -> None:
+    logging.getLogger("routerctl").handlers = [_Warnings()]
+    try:
+        app(prog_name="routerctl")
+    except InputError as error:
+        _fail(error, 2)
+    except NetworkError as error:
+        _fail(error, 1)
+    except OSError as error:
+        place = f"{os.fsdecode(error.filename)}: " if error.filename else ""
+        _fail(f"{place}{error.strerror or error}", 2)

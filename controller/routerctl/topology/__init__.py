@@ -1,0 +1,1 @@
+"""The graph to route on: its model, and every way to obtain one."""

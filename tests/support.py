@@ -1,0 +1,38 @@
+"""Helpers for every test folder."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def shared(relative):
+    """Return a file of the public data beside the checkout, or skip the test."""
+    folder = ROOT.parent / "shared"
+    if not folder.is_dir():
+        pytest.skip("needs the folder ../shared")
+    return folder / relative
+
+
+def routerctl(*args, status=0, stdin=None, cwd=None, env=None):
+    """Run the real command, and check its exit status and that it shows no traceback."""
+    done = subprocess.run(
+        [sys.executable, "-m", "routerctl", *map(str, args)],
+        input=stdin,
+        cwd=cwd,
+        env=os.environ | (env or {}),
+        capture_output=True,
+        text=True,
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def routerctl_json(*args, **options):
+    return json.loads(routerctl(*args, "--json", **options).stdout)
