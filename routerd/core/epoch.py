@@ -1,0 +1,92 @@
+"""One installed plan at one router: its table, its planner and its handshakes."""
+
+from __future__ import annotations
+
+from routerd.core.errors import DropError
+from routerd.core.limits import MAX_SESSIONS
+from routerd.core.planners import find_planner
+from routerd.core.planners.offers import choose_offer, cost_through, tree_leg
+from routerd.core.table import Table
+from routerd.wire.v1.label_pb2 import Label, Offer
+from routerd.wire.v1.packet_pb2 import (
+    REASON_BAD_LABEL,
+    REASON_MALFORMED,
+    REASON_OTHER_COMPONENT,
+    REASON_STALE_EPOCH,
+    Packet,
+)
+
+
+def epoch_counter(epoch: int) -> int:
+    """Return the part of an epoch's id that orders it, and that people see."""
+    return epoch >> 32
+
+
+class Epoch:
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self._planner = find_planner(table.config.scheme)
+        # For each peer, its place in the tree that the handshake chose. Oldest first.
+        self._sessions: dict[int, Offer] = {}
+
+    def address(self, packet: Packet, label: Label) -> None:
+        """Write the header that takes a packet from here to a label."""
+        table = self.table
+        if label.epoch != table.epoch:
+            raise DropError(REASON_STALE_EPOCH)
+        if label.component != table.label.component:
+            raise DropError(REASON_OTHER_COMPONENT)
+        packet.epoch = table.epoch
+        packet.destination = label.node
+        packet.hops_left = table.hop_limit
+        packet.source = table.label_bytes
+        if label.node == table.node:
+            return
+        if packet.session and (offer := self._sessions.get(label.node)) is not None:
+            packet.legs.append(tree_leg(offer.root, offer))
+            return
+        try:
+            packet.legs.extend(self._planner(table, label, packet.distance))
+        except LookupError:
+            raise DropError(REASON_BAD_LABEL) from None
+
+    def needs_handshake(self, label: Label) -> bool:
+        """Say whether the scheme has a handshake, and there has been none with this node."""
+        is_known = label.node == self.table.node or label.node in self._sessions
+        return self.table.config.scheme == "roundtrip" and not is_known
+
+    def propose(self, label: Label) -> Offer:
+        """Open a handshake: return our place in the tree that we would use."""
+        return self.table.offer(self._choose(label).root)
+
+    def decide(self, label: Label, proposed: Offer) -> Offer:
+        """Answer a handshake: keep the cheaper tree, and return our place in it."""
+        self._require_tree(proposed)
+        best = min(proposed, self._choose(label), key=self._rank)
+        self.remember(label, best)
+        return self.table.offer(best.root)
+
+    def remember(self, label: Label, offer: Offer) -> None:
+        """Keep a handshake's result. Past the limit, the oldest is forgotten."""
+        self._require_tree(offer)
+        self._sessions.pop(label.node, None)
+        # A copy, since a part of a message keeps all of that message alive.
+        self._sessions[label.node] = Offer.FromString(offer.SerializeToString())
+        if len(self._sessions) > MAX_SESSIONS:
+            del self._sessions[next(iter(self._sessions))]
+
+    def _rank(self, offer: Offer) -> tuple[int, int]:
+        return cost_through(self.table, offer), offer.root
+
+    def _choose(self, label: Label) -> Offer:
+        if label.component != self.table.label.component:
+            raise DropError(REASON_OTHER_COMPONENT)
+        try:
+            return choose_offer(self.table, label, self.table.trees)
+        except LookupError:
+            raise DropError(REASON_BAD_LABEL) from None
+
+    def _require_tree(self, offer: Offer) -> None:
+        # Each light edge halves the subtree, so no true address has more than 32 ports.
+        if offer.root not in self.table.trees or len(offer.ports) > 32:
+            raise DropError(REASON_MALFORMED)

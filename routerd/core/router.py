@@ -1,0 +1,192 @@
+"""A router without I/O: bytes and the time go in, actions come out."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import NamedTuple
+
+from google.protobuf.message import DecodeError
+
+from routerd.core import limits
+from routerd.core.epoch import Epoch, epoch_counter
+from routerd.core.errors import ConfigError, DropError, reason_name
+from routerd.core.forward import forward
+from routerd.core.table import Table
+from routerd.wire.v1 import packet_pb2 as wire
+from routerd.wire.v1.label_pb2 import Label
+from routerd.wire.v1.packet_pb2 import Packet, Reason, Report
+
+
+class Transmit(NamedTuple):
+    """Send a serialized packet to a neighbour."""
+
+    peer: str
+    data: bytes
+
+
+class Arrived(NamedTuple):
+    """A packet has reached this router. For data, call `acknowledge` or `drop` next."""
+
+    packet: Packet
+    source: Label
+
+
+class Dropped(NamedTuple):
+    """A packet went no further, and has been counted."""
+
+    reason: Reason
+    packet: Packet | None
+
+
+Action = Transmit | Arrived | Dropped
+
+
+class Core:
+    """Holds up to two epochs, and routes each packet by the one that it names."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.epochs: dict[int, Epoch] = {}
+        self.active: Epoch | None = None
+        self.drops: Counter[str] = Counter()
+        self._notice_debt_s = float("-inf")
+
+    def stage(self, table: Table) -> None:
+        """Forward and answer packets of a new epoch, but start none. Evicts an inactive one."""
+        if table.label.name != self.name:
+            raise ConfigError(f"the config is for {table.label.name!r}, not {self.name!r}")
+        if held := self.epochs.get(table.epoch):
+            if held.table.config != table.config:
+                raise ConfigError("this router holds another config of the same epoch")
+            return
+        newest = max(map(epoch_counter, self.epochs), default=-1)
+        if epoch_counter(table.epoch) <= newest:
+            raise ConfigError(f"epoch {epoch_counter(table.epoch)} is not after epoch {newest}")
+        staged = Epoch(table)
+        self.epochs = {e.table.epoch: e for e in (self.active, staged) if e}
+
+    def activate(self, epoch: int) -> None:
+        """Start new packets in a staged epoch."""
+        if epoch not in self.epochs:
+            raise ConfigError(f"epoch {epoch_counter(epoch)} is not staged")
+        if self.active and epoch < self.active.table.epoch:
+            raise ConfigError(f"epoch {epoch_counter(epoch)} is older than the active one")
+        self.active = self.epochs[epoch]
+
+    def retire(self, epoch: int) -> None:
+        """Forget an epoch that is not the active one."""
+        if self.active and epoch == self.active.table.epoch:
+            raise ConfigError(f"epoch {epoch_counter(epoch)} is active")
+        self.epochs.pop(epoch, None)
+
+    def send(self, packet: Packet, label: Label, now_s: float) -> list[Action]:
+        """Start a packet toward a label. The caller fills in what it carries, we the header."""
+        try:
+            epoch = self.active
+            if epoch is None or label.epoch != epoch.table.epoch:
+                raise DropError(wire.REASON_STALE_EPOCH)
+            if len(packet.payload) > limits.MAX_PAYLOAD_BYTES:
+                raise DropError(wire.REASON_OVERSIZED)
+            if packet.kind == wire.KIND_HANDSHAKE:
+                packet.offer.CopyFrom(epoch.propose(label))
+            epoch.address(packet, label)
+            return self._route(epoch, packet, now_s)
+        except DropError as error:
+            return [self._count(error.reason, packet)]
+
+    def receive(self, data: bytes, now_s: float) -> list[Action]:
+        """Handle a serialized packet from a neighbour. No bytes make this raise."""
+        if len(data) > limits.MAX_PACKET_BYTES:
+            return [self._count(wire.REASON_OVERSIZED, None)]
+        try:
+            packet = Packet.FromString(data)
+        except DecodeError:
+            return [self._count(wire.REASON_MALFORMED, None)]
+        epoch = self.epochs.get(packet.epoch)
+        if epoch is None:
+            reason = wire.REASON_STALE_EPOCH if packet.epoch else wire.REASON_MALFORMED
+            return [self._count(reason, packet)]
+        try:
+            if len(packet.legs) > limits.MAX_LEGS or packet.hops_left > epoch.table.hop_limit:
+                raise DropError(wire.REASON_MALFORMED)
+            return self._route(epoch, packet, now_s)
+        except DropError as error:
+            return self.drop(packet, error.reason, now_s)
+
+    def answer(self, cause: Packet, answer: Packet, now_s: float) -> list[Action]:
+        """Send a packet to the source of another, in that one's epoch."""
+        answer.distance, answer.session = cause.distance, cause.session
+        try:
+            epoch = self.epochs.get(cause.epoch)
+            if epoch is None:
+                raise DropError(wire.REASON_STALE_EPOCH)
+            epoch.address(answer, _source(cause))
+            return self._route(epoch, answer, now_s)
+        except DropError as error:
+            return [self._count(error.reason, answer)]
+
+    def acknowledge(self, packet: Packet, now_s: float) -> list[Action]:
+        """Send the receipt for a packet that has arrived, if it asks for one."""
+        if not packet.id:
+            return []
+        receipt = Packet(kind=wire.KIND_RECEIPT, id=packet.id, report=Report(trace=packet.trace))
+        return self.answer(packet, receipt, now_s)
+
+    def drop(self, packet: Packet, reason: Reason, now_s: float) -> list[Action]:
+        """Count a packet as lost here, and tell its source why if the rate allows."""
+        actions: list[Action] = [self._count(reason, packet)]
+        is_report = packet.kind in (wire.KIND_NOTICE, wire.KIND_RECEIPT)
+        if not is_report and reason != wire.REASON_MALFORMED and self._may_notify(now_s):
+            report = Report(reason=reason, trace=packet.trace)
+            notice = Packet(kind=wire.KIND_NOTICE, id=packet.id, report=report)
+            actions += self.answer(packet, notice, now_s)
+        return actions
+
+    def _route(self, epoch: Epoch, packet: Packet, now_s: float) -> list[Action]:
+        peer = forward(epoch.table, packet)
+        if peer is None:
+            return self._arrive(epoch, packet, now_s)
+        data = packet.SerializeToString()
+        if len(data) > limits.MAX_PACKET_BYTES:
+            raise DropError(wire.REASON_OVERSIZED)
+        return [Transmit(peer, data)]
+
+    def _arrive(self, epoch: Epoch, packet: Packet, now_s: float) -> list[Action]:
+        source = _source(packet)
+        if len(packet.payload) > limits.MAX_PAYLOAD_BYTES:
+            raise DropError(wire.REASON_OVERSIZED)
+        match packet.kind:
+            case wire.KIND_DATA | wire.KIND_RECEIPT | wire.KIND_NOTICE:
+                return [Arrived(packet, source)]
+            case wire.KIND_ECHO:
+                return self.acknowledge(packet, now_s)
+            case wire.KIND_HANDSHAKE if packet.HasField("offer"):
+                offer = epoch.decide(source, packet.offer)
+                reply = Packet(kind=wire.KIND_HANDSHAKE_REPLY, id=packet.id, offer=offer)
+                return self.answer(packet, reply, now_s)
+            case wire.KIND_HANDSHAKE_REPLY if packet.HasField("offer"):
+                epoch.remember(source, packet.offer)
+                return [Arrived(packet, source)]
+        raise DropError(wire.REASON_MALFORMED)
+
+    def _count(self, reason: Reason, packet: Packet | None) -> Dropped:
+        self.drops[reason_name(reason)] += 1
+        return Dropped(reason, packet)
+
+    def _may_notify(self, now_s: float) -> bool:
+        """A token bucket that holds one second's notices."""
+        debt_s = max(self._notice_debt_s, now_s - 1) + 1 / limits.NOTICES_PER_S
+        if debt_s > now_s:
+            return False
+        self._notice_debt_s = debt_s
+        return True
+
+
+def _source(packet: Packet) -> Label:
+    try:
+        label = Label.FromString(packet.source)
+    except DecodeError:
+        raise DropError(wire.REASON_MALFORMED) from None
+    if label.epoch != packet.epoch or not label.name:
+        raise DropError(wire.REASON_MALFORMED)
+    return label

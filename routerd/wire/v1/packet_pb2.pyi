@@ -1,0 +1,149 @@
+from routerd.wire.v1 import label_pb2 as _label_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Step(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    STEP_UNSPECIFIED: _ClassVar[Step]
+    STEP_TREE_UP: _ClassVar[Step]
+    STEP_TREE_DOWN: _ClassVar[Step]
+    STEP_PATH: _ClassVar[Step]
+    STEP_PROBE: _ClassVar[Step]
+    STEP_SHORTCUT: _ClassVar[Step]
+
+class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    KIND_DATA: _ClassVar[Kind]
+    KIND_ECHO: _ClassVar[Kind]
+    KIND_RECEIPT: _ClassVar[Kind]
+    KIND_NOTICE: _ClassVar[Kind]
+    KIND_HANDSHAKE: _ClassVar[Kind]
+    KIND_HANDSHAKE_REPLY: _ClassVar[Kind]
+
+class Reason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    REASON_UNSPECIFIED: _ClassVar[Reason]
+    REASON_MALFORMED: _ClassVar[Reason]
+    REASON_OVERSIZED: _ClassVar[Reason]
+    REASON_STALE_EPOCH: _ClassVar[Reason]
+    REASON_HOP_LIMIT: _ClassVar[Reason]
+    REASON_UNKNOWN_TREE: _ClassVar[Reason]
+    REASON_BAD_LEG: _ClassVar[Reason]
+    REASON_BAD_PORT: _ClassVar[Reason]
+    REASON_BAD_LABEL: _ClassVar[Reason]
+    REASON_OTHER_COMPONENT: _ClassVar[Reason]
+    REASON_LINK_DOWN: _ClassVar[Reason]
+    REASON_QUEUE_FULL: _ClassVar[Reason]
+    REASON_NO_LISTENER: _ClassVar[Reason]
+STEP_UNSPECIFIED: Step
+STEP_TREE_UP: Step
+STEP_TREE_DOWN: Step
+STEP_PATH: Step
+STEP_PROBE: Step
+STEP_SHORTCUT: Step
+KIND_DATA: Kind
+KIND_ECHO: Kind
+KIND_RECEIPT: Kind
+KIND_NOTICE: Kind
+KIND_HANDSHAKE: Kind
+KIND_HANDSHAKE_REPLY: Kind
+REASON_UNSPECIFIED: Reason
+REASON_MALFORMED: Reason
+REASON_OVERSIZED: Reason
+REASON_STALE_EPOCH: Reason
+REASON_HOP_LIMIT: Reason
+REASON_UNKNOWN_TREE: Reason
+REASON_BAD_LEG: Reason
+REASON_BAD_PORT: Reason
+REASON_BAD_LABEL: Reason
+REASON_OTHER_COMPONENT: Reason
+REASON_LINK_DOWN: Reason
+REASON_QUEUE_FULL: Reason
+REASON_NO_LISTENER: Reason
+
+class TreeLeg(_message.Message):
+    __slots__ = ("root", "number", "ports")
+    ROOT_FIELD_NUMBER: _ClassVar[int]
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    PORTS_FIELD_NUMBER: _ClassVar[int]
+    root: int
+    number: int
+    ports: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, root: _Optional[int] = ..., number: _Optional[int] = ..., ports: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class PortLeg(_message.Message):
+    __slots__ = ("ports",)
+    PORTS_FIELD_NUMBER: _ClassVar[int]
+    ports: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, ports: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class Leg(_message.Message):
+    __slots__ = ("tree", "path", "probe")
+    TREE_FIELD_NUMBER: _ClassVar[int]
+    PATH_FIELD_NUMBER: _ClassVar[int]
+    PROBE_FIELD_NUMBER: _ClassVar[int]
+    tree: TreeLeg
+    path: PortLeg
+    probe: TreeLeg
+    def __init__(self, tree: _Optional[_Union[TreeLeg, _Mapping]] = ..., path: _Optional[_Union[PortLeg, _Mapping]] = ..., probe: _Optional[_Union[TreeLeg, _Mapping]] = ...) -> None: ...
+
+class Trace(_message.Message):
+    __slots__ = ("nodes", "ports", "steps", "roots")
+    NODES_FIELD_NUMBER: _ClassVar[int]
+    PORTS_FIELD_NUMBER: _ClassVar[int]
+    STEPS_FIELD_NUMBER: _ClassVar[int]
+    ROOTS_FIELD_NUMBER: _ClassVar[int]
+    nodes: _containers.RepeatedScalarFieldContainer[int]
+    ports: _containers.RepeatedScalarFieldContainer[int]
+    steps: _containers.RepeatedScalarFieldContainer[Step]
+    roots: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, nodes: _Optional[_Iterable[int]] = ..., ports: _Optional[_Iterable[int]] = ..., steps: _Optional[_Iterable[_Union[Step, str]]] = ..., roots: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class Report(_message.Message):
+    __slots__ = ("reason", "trace")
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    TRACE_FIELD_NUMBER: _ClassVar[int]
+    reason: Reason
+    trace: Trace
+    def __init__(self, reason: _Optional[_Union[Reason, str]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ...) -> None: ...
+
+class Packet(_message.Message):
+    __slots__ = ("epoch", "destination", "legs", "cursor", "hops_left", "source", "kind", "service", "source_service", "payload", "trace", "id", "distance", "session", "offer", "report")
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    DESTINATION_FIELD_NUMBER: _ClassVar[int]
+    LEGS_FIELD_NUMBER: _ClassVar[int]
+    CURSOR_FIELD_NUMBER: _ClassVar[int]
+    HOPS_LEFT_FIELD_NUMBER: _ClassVar[int]
+    SOURCE_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    SERVICE_FIELD_NUMBER: _ClassVar[int]
+    SOURCE_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    PAYLOAD_FIELD_NUMBER: _ClassVar[int]
+    TRACE_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    DISTANCE_FIELD_NUMBER: _ClassVar[int]
+    SESSION_FIELD_NUMBER: _ClassVar[int]
+    OFFER_FIELD_NUMBER: _ClassVar[int]
+    REPORT_FIELD_NUMBER: _ClassVar[int]
+    epoch: int
+    destination: int
+    legs: _containers.RepeatedCompositeFieldContainer[Leg]
+    cursor: int
+    hops_left: int
+    source: bytes
+    kind: Kind
+    service: int
+    source_service: int
+    payload: bytes
+    trace: Trace
+    id: int
+    distance: int
+    session: bool
+    offer: _label_pb2.Offer
+    report: Report
+    def __init__(self, epoch: _Optional[int] = ..., destination: _Optional[int] = ..., legs: _Optional[_Iterable[_Union[Leg, _Mapping]]] = ..., cursor: _Optional[int] = ..., hops_left: _Optional[int] = ..., source: _Optional[bytes] = ..., kind: _Optional[_Union[Kind, str]] = ..., service: _Optional[int] = ..., source_service: _Optional[int] = ..., payload: _Optional[bytes] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., id: _Optional[int] = ..., distance: _Optional[int] = ..., session: bool = ..., offer: _Optional[_Union[_label_pb2.Offer, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ...) -> None: ...
