@@ -1,0 +1,19 @@
+"""How much input is too much. Each limit is far above the largest real files."""
+
+MAX_FILE_BYTES = 4 * 2**30
+"""After decompression. The DIMACS road map of the USA has 1.4 GB."""
+MAX_DOCUMENT_CHARS = 2**29
+"""For the formats that are held in memory whole: GML, DOT and JSON."""
+MAX_YAML_CHARS = 2**24
+MAX_EXPANSION = 250
+"""Of a compressed file. Real topologies expand 3 to 50 times."""
+EXPANSION_GRACE_BYTES = 2**24
+MAX_LINE_CHARS = 2**20
+"""For the formats with a record on each line."""
+MAX_DEPTH = 100
+MAX_ATTRIBUTES = 1000
+MAX_NODES = 50_000_000
+MAX_LINKS = 200_000_000
+MAX_IMPLIED = 1_000_000
+"""Nodes or links that a few bytes call into being: a declared count, `{a b} -- {c d}`."""
+MAX_WEIGHT = 1e30
