@@ -1,5 +1,6 @@
 """Commands that read a topology, and the flags that say how."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from routerctl.cli.options import Json
-from routerctl.cli.output import say_json, say_table
+from routerctl.cli.output import printable, say_json, say_table
 
 if TYPE_CHECKING:
     from routerctl.topology.model import Topology
@@ -33,6 +34,13 @@ class _Names(StrEnum):
 class _Zones(StrEnum):
     KEEP = "keep"
     DROP = "drop"
+
+
+class _Written(StrEnum):
+    EDGES = "edges"
+    CSV = "csv"
+    GRAPHML = "graphml"
+    NODE_LINK = "node-link"
 
 
 def _flag(*names: str, text: str, metavar: str | None = None) -> Any:
@@ -80,6 +88,32 @@ class ReadFlags:
 def topo(source: TopologyArgument, flags: ReadFlags, as_json: Json = False) -> None:
     """Read a topology and say what was found."""
     _report(flags.read(source), as_json)
+
+
+def convert(
+    source: TopologyArgument,
+    flags: ReadFlags,
+    output: Annotated[
+        str,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Where to write. It may end in .gz, .bz2 or .xz; - is standard output.",
+        ),
+    ] = "-",
+    to: Annotated[
+        _Written | None,
+        typer.Option(help="What to write. If unset, as FILE's suffix says, or else edges."),
+    ] = None,
+) -> None:
+    """Write a topology as an edge list, CSV, GraphML or node-link JSON."""
+    from routerctl.topology.write import write
+
+    reading = flags.read(source)
+    write(reading, output, to)
+    written = "" if output == "-" else f"{output}: "
+    print(printable(f"wrote {written}{reading.topology.summary()}"), file=sys.stderr)
 
 
 def _report(reading: "Reading", as_json: bool) -> None:
@@ -133,4 +167,4 @@ def _report(reading: "Reading", as_json: bool) -> None:
     say_table(rows)
 
 
-COMMANDS: dict[str, Callable[..., None]] = {"topo": topo}
+COMMANDS: dict[str, Callable[..., None]] = {"topo": topo, "convert": convert}

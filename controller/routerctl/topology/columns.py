@@ -17,7 +17,7 @@ _SPELLINGS = {
     mark: re.compile(
         rf"[-+]?(\d*|[1-9]\d{{0,2}}([{other}'’\s]\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?"  # noqa: RUF001
     )
-    for mark, other in [".,", ",."]
+    for mark, other in [(".", ","), (",", ".")]
 }
 
 
@@ -64,6 +64,9 @@ class TextColumn(Column):
 
     def extend(self, cells: Sequence[str]) -> None:
         self._packed.append("\0".join(cells))
+
+    def __iter__(self) -> Iterator[str]:
+        return (cell for _, cells in self._batches() for cell in cells)
 
     def numbers(self, count: int) -> Floats:
         mark = self._decimal_mark()

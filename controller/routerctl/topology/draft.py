@@ -39,6 +39,8 @@ class Draft:
     targets: Ints
     directed: bool | None = None
     """None if the source does not say."""
+    two_way: Mask | None = None
+    """The undirected links of a directed source."""
     labels: Mapping[int, str] = field(default_factory=dict)
     link_columns: Mapping[str, Column] = field(default_factory=dict)
     node_columns: Mapping[str, Column] = field(default_factory=dict)
@@ -60,6 +62,24 @@ class Draft:
             file=self.origin,
             line=self.line_of(link),
         )
+
+    def first_link(self, node: int) -> int | None:
+        links = np.flatnonzero((self.sources == node) | (self.targets == node))
+        return int(links[0]) if len(links) else None
+
+    def arcs(self, links: Ints, two_way: Mask | None) -> tuple[Ints, Ints, Ints]:
+        """Return `links` and their ends, with each two-way link followed by its reverse."""
+        if two_way is None:
+            return links, self.sources[links], self.targets[links]
+        links = np.repeat(links, two_way[links] + 1)
+        back = np.diff(links, prepend=-1) == 0
+        sources, targets = self.sources[links], self.targets[links]
+        return links, np.where(back, targets, sources), np.where(back, sources, targets)
+
+    def direct(self, one_way: Mask) -> None:
+        """Take the direction from a source that gives it link by link."""
+        self.directed = bool(one_way.any())
+        self.two_way = ~one_way if self.directed and not one_way.all() else None
 
     def warn(self, message: str) -> None:
         log.warning("%s", f"{self.origin}: {message}" if self.origin else message)
@@ -83,10 +103,6 @@ class DraftBuilder:
         self._link_columns: dict[str, SparseColumn] = defaultdict(SparseColumn)
         self._node_columns: dict[str, SparseColumn] = defaultdict(SparseColumn)
 
-    @property
-    def link_count(self) -> int:
-        return len(self._places)
-
     def error(self, cause: str, place: Any = None) -> InputError:
         line = None if place is None else self._line_at(place)
         return InputError(cause, file=self._origin, line=line)
@@ -103,7 +119,7 @@ class DraftBuilder:
                 self._labels[node] = str(label)
                 break
         position: Any = folded.get("pos")
-        if isinstance(position, list | tuple | np.ndarray) and np.size(position[:2]) == 2:
+        if isinstance(position, list | tuple | np.ndarray) and len(position) >= 2:
             folded = {"x": position[0], "y": position[1]} | folded
         for name, axis in _POSITION_KEYS.items():
             if name in folded:
@@ -120,6 +136,8 @@ class DraftBuilder:
             self._link_columns[str(name)].cells[link] = value
         if len(self._link_columns) > limits.MAX_ATTRIBUTES:
             raise self.error(f"is over the limit of {limits.MAX_ATTRIBUTES:,} attributes", place)
+        if len(self._link_columns) * link > limits.MAX_CELLS:
+            raise self.error(f"is over the limit of {limits.MAX_CELLS:,} attribute values", place)
 
     def draft(self, *, directed: bool | None) -> Draft:
         ids = [str(key) for key in self.numbers]

@@ -39,6 +39,14 @@ def degree_axes(axes: dict[str, Floats]) -> tuple[str, str] | None:
     return None
 
 
+def name_degrees(draft: Draft) -> Draft:
+    """For a source whose x and y are longitude and latitude, unless they cannot be."""
+    if degree_axes(positions(draft)) == ("x", "y"):
+        x, y = draft.node_columns["x"], draft.node_columns["y"]
+        draft.node_columns = {"longitude": x, "latitude": y}
+    return draft
+
+
 def great_circle_km(draft: Draft, axes: dict[str, Floats], used: Mask) -> Floats:
     """Return each link's length, to the metre."""
     names = degree_axes(axes)
@@ -63,7 +71,7 @@ def great_circle_km(draft: Draft, axes: dict[str, Floats], used: Mask) -> Floats
 
 def _estimate_missing(draft: Draft, points: Floats) -> None:
     """Put each node without a position amid its placed neighbours, working outwards."""
-    missing = np.isnan(points).any(axis=1)
+    missing = np.isnan(points.sum(axis=1))
     neighbours: dict[int, set[int]] = {}
     touching = missing[draft.sources] | missing[draft.targets]
     for a, b in np.stack([draft.sources, draft.targets], 1)[touching].tolist():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -49,15 +50,13 @@ def topohub_files() -> dict[str, Path]:
 
 
 def from_topohub(name: str) -> Draft:
-    import topohub
-
     origin, known = f"topohub:{name}", topohub_files()
     if name not in known:
         ending = [key for key in known if key.casefold().endswith(f"/{name.casefold()}")]
         groups = ", ".join(sorted({key.partition("/")[0] for key in known}))
         hint = f"; did you mean {ending[0]!r}?" if ending else did_you_mean(name, known)
         raise InputError(f"there is no such network{hint or f' in {groups}'}", file=origin)
-    network = topohub.get(name)
+    network = json.loads(known[name].read_bytes())
     builder = DraftBuilder(origin)
     for node in network["nodes"]:
         builder.add_node(node["id"], node)
@@ -65,7 +64,4 @@ def from_topohub(name: str) -> Draft:
         builder.add_link(link.pop("source"), link.pop("target"), link)
     draft = builder.draft(directed=network["directed"])
     # The Gabriel graphs are synthetic, and lie on a plane.
-    if not name.startswith("gabriel/") and geo.degree_axes(geo.positions(draft)) == ("x", "y"):
-        x, y = draft.node_columns["x"], draft.node_columns["y"]
-        draft.node_columns = {"longitude": x, "latitude": y}
-    return draft
+    return draft if name.startswith("gabriel/") else geo.name_degrees(draft)

@@ -3,15 +3,17 @@
 MAX_FILE_BYTES = 4 * 2**30
 """After decompression. The DIMACS road map of the USA has 1.4 GB."""
 MAX_DOCUMENT_CHARS = 2**29
-"""For the formats that are held in memory whole: GML, DOT and JSON."""
-MAX_YAML_CHARS = 2**24
+"""For GML, DOT, JSON and XML."""
+MAX_YAML_CHARS = 2**22
 MAX_EXPANSION = 250
 """Of a compressed file. Real topologies expand 3 to 50 times."""
 EXPANSION_GRACE_BYTES = 2**24
 MAX_LINE_CHARS = 2**20
-"""For the formats with a record on each line."""
+"""For the formats with a record on each line, and for one XML tag."""
 MAX_DEPTH = 100
 MAX_ATTRIBUTES = 1000
+MAX_CELLS = 100_000_000
+"""Links times their attributes, which defaults can multiply."""
 MAX_NODES = 50_000_000
 MAX_LINKS = 200_000_000
 MAX_IMPLIED = 1_000_000

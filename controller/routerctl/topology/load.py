@@ -56,7 +56,7 @@ def read(source: Any, format_name: str | None = None, choices: Choices | None = 
     _check_choice("names", choices.names, ["label", "id"])
     _check_choice("zones", choices.zones, ["keep", "drop"])
     if format_name is not None:
-        _check_choice("format", format_name, formats.READERS)
+        _check_choice("format", format_name, formats.NAMES)
     draft, format_name = _draft_of(source, format_name)
     if not draft.ids:
         raise draft.error("the graph has no nodes")
@@ -94,7 +94,7 @@ def _draft_of(source: Any, format_name: str | None) -> tuple[Draft, str]:
 def _read_file(path: str, format_name: str | None) -> tuple[Draft, str]:
     with open_source(path) as source:
         format_name = format_name or formats.detect(source)
-        draft = formats.READERS[format_name](source)
+        draft = formats.read(source, format_name)
     if (draft.sources == draft.targets).all():
         but = " but self-loops" if len(draft.sources) else ""
         raise draft.error(f"holds no links{but} (read as {format_name})")

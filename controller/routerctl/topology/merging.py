@@ -26,7 +26,9 @@ class Merged:
 
 def merge(draft: Draft, links: Ints, costs: Floats, directed: bool | None) -> Merged:
     """Merge the draft's `links`, none of which is a self-loop."""
-    sources, targets, costs = draft.sources[links], draft.targets[links], costs[links]
+    listed = len(links)
+    links, sources, targets = draft.arcs(links, None if directed is False else draft.two_way)
+    costs = costs[links]
     low, high = np.minimum(sources, targets), np.maximum(sources, targets)
     pairs = low.astype(np.int64) * len(draft.ids) + high
     arcs = _Groups(pairs * 2 + (sources > targets), costs)
@@ -49,13 +51,17 @@ def merge(draft: Draft, links: Ints, costs: Floats, directed: bool | None) -> Me
                 "unless you give --directed"
             )
 
-    as_arcs = directed and draft.directed is not False
+    as_arcs = directed and (symmetric or draft.directed is not False)
     groups = arcs if as_arcs or not len(twins) else _Groups(pairs, costs)
-    parallel_links = len(links) - len(groups.keys)
-    if symmetric and not as_arcs:
-        parallel_links -= int(np.minimum(arcs.sizes[0::2], arcs.sizes[1::2]).sum())
     order = np.argsort(groups.first)
     first, kept = groups.first[order], links[groups.cheapest[order]]
+    # An arc that only mirrors another is the same link, not a parallel one.
+    distinct = np.zeros(len(draft.sources), np.bool_)
+    distinct[kept] = True
+    parallel_links = listed - int(distinct.sum())
+    if symmetric and not as_arcs:
+        mirrored = int(np.minimum(arcs.sizes[0::2], arcs.sizes[1::2]).sum())
+        parallel_links -= mirrored - (len(links) - listed)
     ends = np.stack([sources[first], targets[first]])
     if directed and not as_arcs:
         why = "as asked: each undirected link is two arcs"

@@ -5,8 +5,6 @@ from __future__ import annotations
 import re
 from collections import Counter
 
-import numpy as np
-
 from routerctl.topology.columns import quoted
 from routerctl.topology.draft import Draft
 from routerd.core.limits import MAX_NAME_BYTES
@@ -67,7 +65,5 @@ def _check(names: list[str], draft: Draft) -> None:
             if 0 < size <= MAX_NAME_BYTES:
                 continue
             fault = f"is over the limit of {MAX_NAME_BYTES} bytes" if size else "is empty"
-        links = np.flatnonzero((draft.sources == node) | (draft.targets == node))
         hint = "; try --names id" if node in draft.labels and name != draft.ids[node] else ""
-        cause = f"the name {quoted(name)} {fault}{hint}"
-        raise draft.error(cause, int(links[0]) if len(links) else None)
+        raise draft.error(f"the name {quoted(name)} {fault}{hint}", draft.first_link(node))

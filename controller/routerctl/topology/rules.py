@@ -23,7 +23,7 @@ from routerctl.topology.weights import (
 )
 
 # Columns whose unit is known whatever the format. LinkSpeedRaw is the Topology Zoo's.
-_UNITS = {"capacity_bps": ("LinkSpeedRaw", 1.0)}
+_UNITS = {"capacity_bps": ("LinkSpeedRaw", 1.0), "delay_ms": ("latency_ms", 1.0)}
 _NO_WEIGHTS = ("id", "key")
 
 
@@ -46,6 +46,8 @@ class Reading:
     format: str
     direction_reason: str
     weights_on_offer: Sequence[str]
+    costs: Floats
+    """Each link's cost as the source gave it: not rounded, and not raised."""
     total_weight: float
     """After merging, before zeros are raised."""
     self_loops: int
@@ -67,15 +69,15 @@ def apply_rules(draft: Draft, format_name: str, choices: Choices) -> Reading:
     used = ~loops & nodes[draft.sources] & nodes[draft.targets]
 
     axes, columns = geo.positions(draft), numeric_columns(draft)
-    on_offer = [
-        name
-        for name, values in columns.items()
-        if (values[used] >= 0).all() and plain_name(name) not in _NO_WEIGHTS
-    ]
-    on_offer = list(dict.fromkeys([*on_offer, "hops", *(["geo"] if geo.degree_axes(axes) else [])]))
+    fit = [name for name, values in columns.items() if _can_weigh(name, values[used])]
+    on_offer = list(dict.fromkeys([*fit, "hops", *(["geo"] if geo.degree_axes(axes) else [])]))
     weight_name = choose_weight(draft, choices.weight, on_offer)
     if weight_name == "hops":
         costs = np.ones(len(used))
+        if fit and choices.weight is None:
+            draft.warn(
+                f"counting hops, as nothing is named a cost; --weight takes {', '.join(fit)}"
+            )
     elif weight_name == "geo":
         costs = geo.great_circle_km(draft, axes, used)
     else:
@@ -106,6 +108,7 @@ def apply_rules(draft: Draft, format_name: str, choices: Choices) -> Reading:
         format=format_name,
         direction_reason=merged.why,
         weights_on_offer=on_offer,
+        costs=costs,
         total_weight=topology.cost(int(weights.sum())),
         self_loops=int(loops.sum()),
         parallel_links=merged.parallel_links,
@@ -114,6 +117,10 @@ def apply_rules(draft: Draft, format_name: str, choices: Choices) -> Reading:
         zones_dropped=zones_dropped,
         nodes_dropped=int((~nodes).sum()) - zones_dropped,
     )
+
+
+def _can_weigh(name: str, values: Floats) -> bool:
+    return bool((values >= 0).all() and values.any()) and plain_name(name) not in _NO_WEIGHTS
 
 
 def _without_zones(draft: Draft, zones: str) -> Mask:
@@ -133,7 +140,7 @@ def _largest_component(draft: Draft, nodes: Mask, directed: bool | None) -> Mask
     """Found before weights are, so that a fault in what is left out does not matter."""
     links = nodes[draft.sources] & nodes[draft.targets]
     one_way = draft.directed is not False and bool(draft.directed if directed is None else directed)
-    sources, targets = draft.sources[links], draft.targets[links]
+    _, sources, targets = draft.arcs(np.flatnonzero(links), draft.two_way)
     components = Topology(draft.ids, sources, targets, np.ones_like(sources), one_way).components
     largest: Mask = components == components[nodes].min()
     return largest

@@ -52,6 +52,7 @@ class Source:
 
     def __init__(self, stream: IO[bytes], name: str) -> None:
         self.name = name
+        self.ends_in_newline = False
         self._line = 1
         self._rest = self._decode(self._unpack(stream))
         self._first: list[str] = []
@@ -70,28 +71,30 @@ class Source:
     def warn(self, message: str) -> None:
         log.warning("%s: %s", self.name, message)
 
+    @property
+    def last_line(self) -> int:
+        """The number of the last line read."""
+        return self._line - self.ends_in_newline
+
     def head_lines(self) -> list[str]:
         """Return the whole lines of `head`."""
         lines = self.head.split("\n")
         return lines if self.is_short else lines[:-1]
 
-    def chunks(self) -> Iterator[str]:
-        return chain(self._first, self._rest)
-
-    def text(self, max_chars: int | None = None) -> str:
+    def document(self, max_chars: int | None = None) -> Iterator[str]:
+        """Yield the text of a format that takes much memory for its size."""
         max_chars = max_chars or limits.MAX_DOCUMENT_CHARS
-        chunks, size = [], 0
-        for chunk in self.chunks():
-            chunks.append(chunk)
+        size = 0
+        for chunk in chain(self._first, self._rest):
             size += len(chunk)
             if size > max_chars:
                 raise self.error(f"is over this format's limit of {max_chars:,} characters")
-        return "".join(chunks)
+            yield chunk
 
     def blocks(self) -> Iterator[tuple[int, str]]:
         """Yield runs of whole lines, without the last newline, and each run's first line number."""
         line, unfinished = 1, ""
-        for chunk in self.chunks():
+        for chunk in chain(self._first, self._rest):
             if len(unfinished) + len(chunk.partition("\n")[0]) > limits.MAX_LINE_CHARS:
                 raise self.error(f"is over the limit of {limits.MAX_LINE_CHARS:,} characters", line)
             block, newline, unfinished = (unfinished + chunk).rpartition("\n")
@@ -156,7 +159,9 @@ class Source:
                 line = self._line + text.count("\n", 0, text.index("\0"))
                 raise self.error("holds binary data, not text", line)
             self._line += text.count("\n")
-            yield text
+            if text:
+                self.ends_in_newline = text.endswith("\n")
+                yield text
 
 
 def _encoding_of(start: bytes) -> str:

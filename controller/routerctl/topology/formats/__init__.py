@@ -2,22 +2,72 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 
 from routerctl.topology.draft import Draft
-from routerctl.topology.formats.rows import LinkTable, split_rows
+from routerctl.topology.formats import (
+    containerlab,
+    dot,
+    gml,
+    graphml,
+    internet,
+    nodelink,
+    numbered,
+    repetita,
+    sndlib,
+    tables,
+)
 from routerctl.topology.source import Source
 
+_READERS: dict[str, Callable[[Source], Draft]] = {
+    "edges": tables.read_edges,
+    "csv": tables.read_csv,
+    "tsv": tables.read_tsv,
+    "gml": gml.read,
+    "graphml": graphml.read,
+    "node-link": nodelink.read,
+    "netjson": nodelink.read,
+    "dot": dot.read,
+    "containerlab": containerlab.read,
+    "caida": internet.read_caida,
+    "snap": internet.read_snap,
+    "rocketfuel": internet.read_rocketfuel,
+    "repetita": repetita.read,
+    "sndlib": sndlib.read,
+    "dimacs": numbered.read_dimacs,
+    "tntp": numbered.read_tntp,
+    "matrix-market": numbered.read_matrix_market,
+}
+NAMES = tuple(_READERS)
 
-def _read_edges(source: Source) -> Draft:
-    lines = (line.split() for line in source.head_lines() if not line.startswith("#"))
-    columns = {"weight": 2} if any(len(row) > 2 for row in lines) else {}
-    table = LinkTable(source, columns, widths=range(2, 4), expected="two names and a weight")
-    return table.read(split_rows(source, r"(?<!\S)#.*"))
-
-
-READERS: dict[str, Callable[[Source], Draft]] = {"edges": _read_edges}
+# How a file of each format begins. The first match counts.
+_NOTES = r"(?:\s|#.*)*+"
+_C_NOTES = r"(?:\s|#.*|//.*|/\*(?s:.*?)\*/)*+"
+_STRING = r'"(?:[^"\\]|\\.)*+"'
+_OPENINGS = {
+    "matrix-market": r"(?i)\s*%+ ?MatrixMarket",
+    "tntp": r"(?i)(?:\s|~.*)*+<(NUMBER OF|FIRST THRU|ORIGINAL HEADER|END OF METADATA)",
+    "sndlib": r"\s*\?SNDlib|(?:\s|<\?.*?\?>|<!--(?s:.*?)-->)*+<(\w+:)?network[\s>]"
+    rf"|{_NOTES}(META|NODES) *\(",
+    "graphml": r"\s*<(\?xml|!|(\w+:)?(graphml|graph|gexf)[\s>])",
+    "netjson": r'\s*\{(?s:.*)"type"\s*:\s*"Network(Graph|Collection)"',
+    "node-link": r"""\s*(\{\s*(["'}/]|\w+\s*:|$)|\[\s*[][{])""",
+    "dot": rf"(?i){_C_NOTES}(strict\s+)?(di)?graph\b{_C_NOTES}({_STRING}|[\w.-]+)?{_C_NOTES}\{{",
+    "gml": rf'(?i)(?:{_NOTES}(?!graph\b)\w++\s++(?:"[^"]*+"|[-+.\w]++))*+{_NOTES}graph{_NOTES}\[',
+    "containerlab": r"(?m)(?:.*+\n)*?topology *: *([#{&].*)?$",
+    "repetita": rf"{_NOTES}NODES([ \t]+\d+)?\s+label\b",
+    "dimacs": r"(?m)(?:\s|c(?!\S).*)*+p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*$",
+    "snap": r"(?:\s|#.*\n)*?#[ \t]*(FromNodeId|Nodes:\s*\d+\s+Edges:)",
+}
 
 
 def detect(source: Source) -> str:
-    return "edges"
+    for name, opening in _OPENINGS.items():
+        if re.match(opening, source.head):
+            return name
+    return internet.detect(source) or tables.detect(source)
+
+
+def read(source: Source, name: str) -> Draft:
+    return _READERS[name](source)

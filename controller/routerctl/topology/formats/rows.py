@@ -18,6 +18,8 @@ from routerctl.topology.draft import Draft
 from routerctl.topology.source import Source
 
 Row = list[str]
+Splitter = Callable[[str], list[Row]]
+"""Turns lines into one row each, which is empty for a line that says nothing."""
 
 
 @dataclass(frozen=True)
@@ -33,18 +35,37 @@ class Batch:
     def where(self, keep: Sequence[object]) -> Batch:
         if all(keep):
             return self
-        return Batch(list(compress(self.rows, keep)), self.lines[list(map(bool, keep))])
+        return Batch(
+            list(compress(self.rows, keep)), self.lines[np.fromiter(map(bool, keep), bool)]
+        )
 
 
-def split_rows(
-    source: Source, comment: str, split: Callable[[str], Row] = str.split, *, after: int = 0
-) -> Iterator[Batch]:
-    """Yield the rows below line `after`, without whatever the pattern `comment` matches."""
+def words(comment: str) -> Splitter:
+    """Return a splitter at white space, which drops whatever the pattern `comment` matches."""
     comments = re.compile(comment, re.MULTILINE)
+    return lambda block: list(map(str.split, comments.sub("", block).split("\n")))
+
+
+def split_rows(source: Source, split: Splitter) -> Iterator[Batch]:
     for first, block in source.blocks():
-        skipped = max(0, after + 1 - first)
-        rows = list(map(split, comments.sub("", block).split("\n")[skipped:]))
-        yield Batch(rows, np.arange(len(rows)) + first + skipped).where(rows)
+        rows = split(block)
+        yield Batch(rows, np.arange(first, first + len(rows))).where(rows)
+
+
+def below(line: int, batches: Iterable[Batch]) -> Iterator[Batch]:
+    for batch in batches:
+        is_past = not batch.rows or batch.lines[0] > line
+        yield batch if is_past else batch.where((batch.lines > line).tolist())
+
+
+def check_link_count(source: Source, found: int, declared: int) -> None:
+    if found < declared:
+        raise source.error(
+            f"ends after {found:,} of the {declared:,} links that it declares; is it cut off?",
+            source.last_line,
+        )
+    if found > declared:
+        source.warn(f"declares {declared:,} links but lists {found:,}; all are read")
 
 
 class LinkTable:
@@ -103,7 +124,3 @@ class LinkTable:
 
 def exactly(width: int) -> range:
     return range(width, width + 1)
-
-
-def at_least(width: int) -> range:
-    return range(width, limits.MAX_LINE_CHARS)

@@ -1,0 +1,93 @@
+"""Measured maps of the Internet: CAIDA's AS relationships, SNAP and Rocketfuel."""
+
+from __future__ import annotations
+
+import re
+from itertools import islice
+
+from routerctl.topology.columns import quoted
+from routerctl.topology.draft import Draft, DraftBuilder
+from routerctl.topology.formats import tables
+from routerctl.topology.formats.rows import LinkTable, exactly, split_rows, words
+from routerctl.topology.formats.splitting import SAMPLE_ROWS
+from routerctl.topology.source import Source
+
+_RELATIONSHIP = re.compile(r"\d+\|\d+\|(-1|0|1|2)(\|\D.*)?")
+_ROCKETFUEL_ARC = re.compile(r"([^\s\d]\S*\d\s+){2}\S+")
+# uid @place [+] [bb] (degree) [&external] -> <uid> ... {-external uid} ... =name rN
+_ROCKETFUEL_ROUTER = re.compile(r"(\d+)\s+@[^>]*->([^=]*+)=(\S*)\s+r\d+")
+_ROCKETFUEL_OUTSIDER = re.compile(r"-\d+\s+=.*")
+
+
+def detect(source: Source) -> str | None:
+    lines = _first_lines(source)
+    relations = [match for line in lines if (match := _RELATIONSHIP.fullmatch(line))]
+    # A table of numbers could look the same, but for a −1, a source or CAIDA's comments.
+    if 2 * len(relations) > len(lines) and (
+        any(match[1] == "-1" or match[2] for match in relations)
+        or all(match[1] == "0" for match in relations)
+        or re.search(r"(?m)^# (source:|\w+ clique)", source.head)
+    ):
+        return "caida"
+    arcs = [line for line in lines if _ROCKETFUEL_ARC.fullmatch(line)]
+    if 2 * len(arcs) > len(lines) and any(",+" in line for line in arcs):
+        return "rocketfuel"
+    return "rocketfuel" if any(map(_ROCKETFUEL_ROUTER.fullmatch, lines)) else None
+
+
+def _first_lines(source: Source) -> list[str]:
+    lines = map(str.strip, source.head_lines())
+    return list(islice((line for line in lines if line and line[0] != "#"), SAMPLE_ROWS))
+
+
+def read_caida(source: Source) -> Draft:
+    """Read `provider|customer|-1` and `peer|peer|0`. Traffic flows both ways on either."""
+    split = words("#.*")
+    table = LinkTable(source, {}, widths=range(3, 5), expected="AS|AS|relationship")
+    draft = table.read(split_rows(source, lambda block: split(block.replace("|", " "))))
+    if not "".join(draft.ids).replace(".", "0").isdigit():
+        for node, name in enumerate(draft.ids):
+            if not name.replace(".", "").isdigit():
+                raise draft.error(f"{quoted(name)} is not an AS number", draft.first_link(node))
+    draft.directed = False
+    return draft
+
+
+def read_snap(source: Source) -> Draft:
+    draft = tables.read_edges(source)
+    declared = re.search(r"(?m)^#.*\bEdges:\s*(\d{1,18})", source.head)
+    # Real headers miscount, so a shortfall alone proves nothing.
+    if declared and len(draft.sources) < int(declared[1]):
+        cause = f"lists {len(draft.sources):,} of the {int(declared[1]):,} links that it declares"
+        if not source.ends_in_newline:
+            raise source.error(f"{cause}, and stops in mid-line; is it cut off?", source.last_line)
+        source.warn(f"{cause}; is it cut off?")
+    return draft
+
+
+def read_rocketfuel(source: Source) -> Draft:
+    if any(map(_ROCKETFUEL_ROUTER.fullmatch, _first_lines(source))):
+        return _read_router_map(source)
+    table = LinkTable(source, {"weight": 2}, widths=exactly(3), expected="two routers and a weight")
+    draft = table.read(split_rows(source, words(r"#(?<!\S#).*")))
+    draft.directed = True
+    return draft
+
+
+def _read_router_map(source: Source) -> Draft:
+    """Read a .cch file, leaving out the routers of other networks."""
+    builder = DraftBuilder(source.name)
+    outside_links = 0
+    for line, text in source.lines():
+        text = text.strip()
+        if router := _ROCKETFUEL_ROUTER.fullmatch(text):
+            uid, neighbours, name = router.groups()
+            builder.add_node(uid, {"name": name.rstrip("!")}, line)
+            for neighbour in re.findall(r"<(\d+)>", neighbours):
+                builder.add_link(uid, neighbour, {}, line)
+            outside_links += neighbours.count("{")
+        elif text and text[0] != "#" and not _ROCKETFUEL_OUTSIDER.fullmatch(text):
+            raise source.error(f"expected a router and its neighbours, not {quoted(text)}", line)
+    if outside_links:
+        source.warn(f"links to other networks left out: {outside_links:,}")
+    return builder.draft(directed=False)

@@ -1,0 +1,232 @@
+"""Edge lists, and the CSV and TSV files that spreadsheets save."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import takewhile
+
+import numpy as np
+
+from routerctl.topology.columns import TextColumn, is_number, quoted
+from routerctl.topology.draft import COST_NAMES, Draft, DraftBuilder
+from routerctl.topology.formats.headers import filled, find_header, named_ends
+from routerctl.topology.formats.rows import Batch, LinkTable, Row, below, split_rows
+from routerctl.topology.formats.splitting import Cells, find_delimiter, sample_words, split_words
+from routerctl.topology.source import Source
+
+_ARROWS = {"->": True, "-->": True, "=>": True, "→": True, "--": False, "<->": False, "-": False}
+_DIRECTION = re.compile(
+    r"(?i)[#%]\s*(?:(?P<no>undirected)|directed)(\s+(graph|network)\b.*)?\s*"
+    r"|%\s*(?:(?P<konect_no>sym)|asym)\s+\w+\s*"
+)
+_DICT_ITEM = re.compile(r"""['"]([^'"]*)['"]: *(?:np\.\w+\()?('[^']*'|"[^"]*"|[^,})]*)""")
+_TOTAL = re.compile(r"(?i)(grand |sub)?totals?:?|sum:?|summe|gesamt")
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Where the links are in a table."""
+
+    ends: tuple[int, int]
+    columns: dict[str, int]
+    width: int
+    after_line: int = 0
+    header: Row | None = None
+    cost_names: tuple[str, ...] = COST_NAMES
+    directed: bool | None = None
+
+
+def detect(source: Source) -> str:
+    return {None: "edges", "\t": "tsv"}.get(find_delimiter(source, may_be_space=True), "csv")
+
+
+def read_edges(source: Source) -> Draft:
+    sample = sample_words(source)
+    if sample and all(len(row) > 2 and row[2].startswith("{") for _, row in sample):
+        return _read_dictionaries(source)
+    layout = _layout(source, sample)
+    batches = below(layout.after_line, split_rows(source, split_words))
+    if layout.header:
+        batches = (batch.where([row != layout.header for row in batch.rows]) for batch in batches)
+    return _read(source, layout, batches)
+
+
+def read_tsv(source: Source) -> Draft:
+    return read_csv(source, "\t")
+
+
+def read_csv(source: Source, delimiter: str | None = None) -> Draft:
+    delimiter = delimiter or find_delimiter(source, may_be_space=False) or ","
+    cells = Cells(source, delimiter)
+    layout = _layout(source, cells.sample())
+    batches = _link_rows(source, layout, below(layout.after_line, cells.batches()))
+    # Semicolons are what spreadsheets write where the comma is the decimal mark.
+    draft = _read(source, layout, batches, expects_commas=delimiter == ";")
+    if lines := [line for line in cells.commented_rows if line > layout.after_line]:
+        source.warn(f"rows left out as comments: {len(lines):,}, the first on line {lines[0]}")
+    _warn_of_lookalikes(draft)
+    return draft
+
+
+def _read(
+    source: Source, layout: _Layout, batches: Iterable[Batch], *, expects_commas: bool = False
+) -> Draft:
+    draft = LinkTable(
+        source,
+        layout.columns,
+        ends=layout.ends,
+        widths=range(max(layout.ends) + 1, layout.width + 1),
+        expected=f"two names{''.join(f', {name}' for name in list(layout.columns)[:8])}",
+        expects_commas=expects_commas,
+    ).read(batches)
+    draft.cost_names = layout.cost_names
+    draft.directed = _stated_direction(source) if layout.directed is None else layout.directed
+    # Gephi's tables give each link a type.
+    for name, column in draft.link_columns.items():
+        if name.casefold() == "type" and isinstance(column, TextColumn):
+            kinds = [cell.casefold() for cell in column]
+            if set(kinds) <= {"directed", "undirected"}:
+                draft.direct(np.array(kinds, str) == "directed")
+    return draft
+
+
+def _layout(source: Source, sample: list[tuple[int, Row]]) -> _Layout:
+    rows = [row for _, row in sample]
+    if _is_matrix(rows):
+        raise source.error("is an adjacency matrix; list one link a row instead", sample[0][0])
+    header = find_header(rows)
+    if header is None:
+        return _headless_layout(source, sample)
+    line, names = sample[header.row]
+    if header.is_guess:
+        source.warn(f"line {line} is taken as a header: {quoted(', '.join(names))}")
+    if any(len(filled(row)) == len(filled(names)) for row in rows[: header.row]):
+        source.warn(f"the rows above the header on line {line} are taken as titles")
+    width = len(names)
+    if width == 2 and all(len(row) == 3 for row in rows[header.row + 1 :]):
+        return _Layout(header.ends, {"weight": 2}, 3, line, names)
+    return _Layout(header.ends, _columns(names, header.ends), width, line, names)
+
+
+def _headless_layout(source: Source, sample: list[tuple[int, Row]]) -> _Layout:
+    titles = list(takewhile(lambda item: len(filled(item[1])) < 2, sample))
+    if len(titles) == len(sample):
+        return _Layout((0, 1), {}, 2)
+    if titles:
+        source.warn(f"line {titles[0][0]} is taken as a title: {quoted(titles[0][1][-1])}")
+    after = titles[-1][0] if titles else 0
+    line, first = sample[len(titles)]
+    rows = [row for _, row in sample[len(titles) :]]
+    if re.fullmatch(r"[\w-]+:", first[0]):
+        raise source.error("looks like YAML or an adjacency list, not a link on each row", line)
+    start = min(filled(row)[0] for row in rows)
+    # Allow for a weight that only some rows have, so that the others can be named.
+    width = max(len(first), min(start + 3, max(map(len, rows))))
+    arrows = {row[1] if len(row) > 2 else "" for row in rows}
+    directed = _ARROWS.get(arrows.pop()) if len(arrows) == 1 else None
+    ends = (start, start + 1) if directed is None else (0, 2)
+    if directed is not None:
+        width = max(width, min(4, max(map(len, rows))))
+
+    names = _names_in_comment(source, width)
+    if names and ends == (0, 1):
+        columns = _columns(names, ends)
+        # SNAP names its columns so. Elsewhere a comment must not change the graph.
+        third = () if names[0] == "FromNodeId" else tuple(columns)[:1]
+        return _Layout(ends, columns, width, after, cost_names=COST_NAMES + third)
+    weight = ends[1] + 1
+    columns = {"weight" if p == weight else f"column{p + 1}": p for p in range(weight, width)}
+    if len(columns) > 1:
+        source.warn(f"its {width} columns have no names; column {weight + 1} is called weight")
+    return _Layout(ends, columns, width, after, directed=directed)
+
+
+def _columns(names: Row, ends: tuple[int, int]) -> dict[str, int]:
+    uses = Counter(names)
+    return {
+        name if uses[name] == 1 else f"{name} (column {place + 1})": place
+        for place, name in enumerate(names)
+        if name and place not in ends
+    }
+
+
+def _leading_comments(source: Source) -> list[str]:
+    lines = filter(None, map(str.strip, source.head_lines()))
+    return list(takewhile(lambda line: line[0] in "#%", lines))
+
+
+def _names_in_comment(source: Source, width: int) -> Row | None:
+    for comment in reversed(_leading_comments(source)):
+        names = re.findall(r"[^\s,;|#%]+", comment)
+        if len(names) == width and named_ends(names, plainly=True) == (0, 1):
+            return names
+    return None
+
+
+def _stated_direction(source: Source) -> bool | None:
+    for comment in _leading_comments(source):
+        if said := _DIRECTION.fullmatch(comment):
+            return not (said["no"] or said["konect_no"])
+    return None
+
+
+def _is_matrix(rows: list[Row]) -> bool:
+    """Read as links, a matrix would give a graph, and the wrong one."""
+    if len(rows) < 3:
+        return False
+    headings = rows[0][-(len(rows[1]) - 1) :]
+    if len(headings) > 2 and headings[: len(rows) - 1] == [row[0] for row in rows[1:]]:
+        return all(is_number(cell) for row in rows[1:] for cell in row[1:] if cell)
+    return all(
+        len(row) == len(rows) and row[i] in ("0", "0.0") and all(map(is_number, row))
+        for i, row in enumerate(rows)
+    ) and (len(rows) > 3 or rows == [list(column) for column in zip(*rows, strict=True)])
+
+
+def _link_rows(source: Source, layout: _Layout, batches: Iterable[Batch]) -> Iterator[Batch]:
+    """Leave out repeated headers and rows of totals, and refuse rows that lack an end."""
+    a, b = layout.ends
+    last = max(a, b)
+
+    def is_link(line: int, row: Row) -> bool:
+        if len(row) > last and row[a] and row[b]:
+            return row != layout.header
+        if _TOTAL.fullmatch(row[filled(row)[0]]):
+            source.warn(f"line {line} is left out as a row of totals")
+            return False
+        found = quoted(", ".join(row))
+        raise source.error(f"a link needs a name at both ends, but found {found}", line)
+
+    for batch in batches:
+        yield batch.where([is_link(line, row) for line, row in batch])
+
+
+def _warn_of_lookalikes(draft: Draft) -> None:
+    seen: dict[str, str] = {}
+    for name in draft.ids:
+        shown = name if name.isascii() else "".join(filter(str.isprintable, " ".join(name.split())))
+        key = " ".join(unicodedata.normalize("NFC", shown).casefold().split())
+        if (twin := seen.setdefault(key, name)) != name:
+            draft.warn(f"{quoted(twin)} and {quoted(name)} look alike, but are two nodes")
+            return
+
+
+def _read_dictionaries(source: Source) -> Draft:
+    """Read what networkx writes by default: `a b {'weight': 3}`."""
+    builder = DraftBuilder(source.name)
+    for line, text in source.lines():
+        row = text.split(maxsplit=2)
+        if not row or row[0].startswith("#"):
+            continue
+        if len(row) < 3 or not re.fullmatch(r"\{.*\}\s*(#[^}]*)?", row[2]):
+            raise source.error(f"expected two names and {{...}}, but found {quoted(text)}", line)
+        for name in row[:2]:
+            if name not in builder.numbers:
+                builder.add_node(name, {})
+        values = {key: value.strip("'\"") for key, value in _DICT_ITEM.findall(row[2])}
+        builder.add_link(row[0], row[1], values, line)
+    return builder.draft(directed=_stated_direction(source))
