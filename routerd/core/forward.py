@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
+
 from routerd.core.errors import DropError
+from routerd.core.limits import MAX_BYPASS_HOPS
 from routerd.core.table import Entry, Table
 from routerd.wire.v1.packet_pb2 import (
+    KIND_LOOKUP,
     REASON_BAD_LEG,
     REASON_BAD_PORT,
     REASON_HOP_LIMIT,
+    REASON_LINK_DOWN,
+    REASON_MALFORMED,
     REASON_UNKNOWN_TREE,
+    STEP_BYPASS,
     STEP_PATH,
     STEP_PROBE,
     STEP_SHORTCUT,
@@ -25,21 +32,31 @@ from routerd.wire.v1.packet_pb2 import (
 Hop = tuple[int, Step, int]
 
 
-def forward(table: Table, packet: Packet) -> str | None:
+def forward(table: Table, packet: Packet, up: Container[str] | None = None) -> str | None:
     """Advance the header by one hop, and return the neighbour to send the packet to.
 
-    Returns None if the packet has arrived. Raises DropError if it can go no further.
+    `up` holds the neighbours whose links are up; without it, all are. Returns None if the
+    packet has arrived. Raises DropError if it can go no further.
     """
     if packet.destination == table.node:
         return None
-    if not packet.hops_left:
+    hop: Hop | None
+    if packet.bypassed and packet.bypass:
+        hop = _follow_bypass(packet)
+    elif not packet.hops_left:
         raise DropError(REASON_HOP_LIMIT)
-    hop = _shortcut(table, packet) if table.takes_shortcuts else None
-    port, step, root = hop or _follow_legs(table, packet)
+    else:
+        packet.hops_left -= 1
+        hop = _shortcut(table, packet) if table.takes_shortcuts and not packet.bypassed else None
+        hop = hop or _follow_legs(table, packet)
+        if hop is None:
+            return None
+    port, step, root = hop
     peer = table.peers[port] if port < len(table.peers) else None
     if peer is None:
         raise DropError(REASON_BAD_PORT)
-    packet.hops_left -= 1
+    if up is not None and peer not in up:
+        peer, (port, step, root) = _start_bypass(table, packet, hop, up)
     if packet.HasField("trace"):
         trace = packet.trace
         trace.nodes.append(table.node)
@@ -47,6 +64,27 @@ def forward(table: Table, packet: Packet) -> str | None:
         trace.steps.append(step)
         trace.roots.append(root)
     return peer
+
+
+def _start_bypass(table: Table, packet: Packet, hop: Hop, up: Container[str]) -> tuple[str, Hop]:
+    """Replace a hop over a link that is down by the way around it."""
+    port, step, root = hop
+    bypass = table.bypasses[port]
+    peer = table.peers[bypass[0]] if bypass else None
+    if step == STEP_BYPASS or peer is None or peer not in up:
+        raise DropError(REASON_LINK_DOWN)
+    if step == STEP_SHORTCUT and root == packet.destination and root in table.trees:
+        # The packet has left its legs for this tree, and no later router will take a shortcut.
+        _replace_legs(packet, Leg(tree=TreeLeg(root=root)))
+    packet.bypassed = True
+    packet.bypass[:] = bypass
+    return peer, _follow_bypass(packet)
+
+
+def _follow_bypass(packet: Packet) -> Hop:
+    if len(packet.bypass) > MAX_BYPASS_HOPS:
+        raise DropError(REASON_MALFORMED)
+    return packet.bypass.pop(0), STEP_BYPASS, packet.destination
 
 
 def _shortcut(table: Table, packet: Packet) -> Hop | None:
@@ -57,8 +95,8 @@ def _shortcut(table: Table, packet: Packet) -> Hop | None:
     if entry := table.trees.get(destination):
         # Every router further up is in this tree too, so the header need not change.
         return entry.up, STEP_SHORTCUT, destination
-    if _use_stored_route(table, packet):
-        port, _, root = _follow_legs(table, packet)
+    if _use_stored_route(table, packet) and (hop := _follow_legs(table, packet)):
+        port, _, root = hop
         return port, STEP_SHORTCUT, root
     return None
 
@@ -71,13 +109,18 @@ def _use_stored_route(table: Table, packet: Packet) -> bool:
         leg = Leg(path=PortLeg(ports=path.ports))
     else:
         return False
-    del packet.legs[:]
-    packet.legs.append(leg)
-    packet.cursor = 0
+    _replace_legs(packet, leg)
     return True
 
 
-def _follow_legs(table: Table, packet: Packet) -> Hop:
+def _replace_legs(packet: Packet, leg: Leg) -> None:
+    del packet.legs[:]
+    packet.legs.append(leg)
+    packet.cursor = 0
+
+
+def _follow_legs(table: Table, packet: Packet) -> Hop | None:
+    """Return the next hop, or None where a look-up has found the holder of its record."""
     while packet.cursor < len(packet.legs):
         leg = packet.legs[packet.cursor]
         match leg.WhichOneof("kind"):
@@ -95,6 +138,8 @@ def _follow_legs(table: Table, packet: Packet) -> Hop:
                     return _entry(table, probe.root).up, STEP_PROBE, probe.root
                 if not _use_stored_route(table, packet):
                     leg.tree.MergeFromString(probe.SerializeToString())
+            case "key" if packet.kind == KIND_LOOKUP:
+                return table.directory.hop(leg.key)
             case _:
                 break
     raise DropError(REASON_BAD_LEG)

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Container
 from typing import NamedTuple
 
 from google.protobuf.message import DecodeError
 
 from routerd.core import limits
+from routerd.core.directory import ANY_NODE
 from routerd.core.epoch import Epoch, epoch_counter
 from routerd.core.errors import ConfigError, DropError, reason_name
 from routerd.core.forward import forward
+from routerd.core.rate import RateLimit
 from routerd.core.table import Table
 from routerd.wire.v1 import packet_pb2 as wire
 from routerd.wire.v1.label_pb2 import Label
-from routerd.wire.v1.packet_pb2 import Packet, Reason, Report
+from routerd.wire.v1.packet_pb2 import Leg, Packet, Reason, Report
 
 
 class Transmit(NamedTuple):
@@ -40,6 +43,8 @@ class Dropped(NamedTuple):
 
 Action = Transmit | Arrived | Dropped
 
+_NEVER_REPORTED = (wire.KIND_NOTICE, wire.KIND_RECEIPT, wire.KIND_LOOKUP_REPLY, wire.KIND_SEARCH)
+
 
 class Core:
     """Holds up to two epochs, and routes each packet by the one that it names."""
@@ -49,7 +54,11 @@ class Core:
         self.epochs: dict[int, Epoch] = {}
         self.active: Epoch | None = None
         self.drops: Counter[str] = Counter()
-        self._notice_debt_s = float("-inf")
+        self.up: Container[str] | None = None
+        """The neighbours whose links are up. While it is None, all are."""
+        self._notices = RateLimit(limits.NOTICES_PER_S)
+        self._searches = RateLimit(limits.SEARCHES_PER_S)
+        self._searches_seen: dict[tuple[int, int], None] = {}
 
     def stage(self, table: Table) -> None:
         """Forward and answer packets of a new epoch, but start none. Evicts an inactive one."""
@@ -94,6 +103,25 @@ class Core:
         except DropError as error:
             return [self._count(error.reason, packet)]
 
+    def look_up(self, packet: Packet, name: str, copy: int | None, now_s: float) -> list[Action]:
+        """Ask for a name's label: the holder of one copy of its record, or with None, everyone."""
+        try:
+            epoch = self.active
+            if epoch is None:
+                raise DropError(wire.REASON_STALE_EPOCH)
+            table = epoch.table
+            packet.epoch, packet.source = table.epoch, table.label_bytes
+            packet.destination, packet.hops_left = ANY_NODE, table.directory.hop_limit
+            packet.payload = name.encode()
+            if copy is None:
+                packet.kind = wire.KIND_SEARCH
+                return self._search(table, packet, now_s)
+            packet.kind = wire.KIND_LOOKUP
+            packet.legs.append(Leg(key=table.directory.leg(name, copy)))
+            return self._route(epoch, packet, now_s)
+        except DropError as error:
+            return [self._count(error.reason, packet)]
+
     def receive(self, data: bytes, now_s: float) -> list[Action]:
         """Handle a serialized packet from a neighbour. No bytes make this raise."""
         if len(data) > limits.MAX_PACKET_BYTES:
@@ -107,8 +135,13 @@ class Core:
             reason = wire.REASON_STALE_EPOCH if packet.epoch else wire.REASON_MALFORMED
             return [self._count(reason, packet)]
         try:
-            if len(packet.legs) > limits.MAX_LEGS or packet.hops_left > epoch.table.hop_limit:
+            table = epoch.table
+            to_anyone = packet.destination == ANY_NODE
+            hop_limit = table.directory.hop_limit if to_anyone else table.hop_limit
+            if len(packet.legs) > limits.MAX_LEGS or packet.hops_left > hop_limit:
                 raise DropError(wire.REASON_MALFORMED)
+            if to_anyone and packet.kind == wire.KIND_SEARCH:
+                return self._search(table, packet, now_s)
             return self._route(epoch, packet, now_s)
         except DropError as error:
             return self.drop(packet, error.reason, now_s)
@@ -129,21 +162,30 @@ class Core:
         """Send the receipt for a packet that has arrived, if it asks for one."""
         if not packet.id:
             return []
-        receipt = Packet(kind=wire.KIND_RECEIPT, id=packet.id, report=Report(trace=packet.trace))
+        report = Report(trace=packet.trace, bypassed=packet.bypassed)
+        receipt = Packet(kind=wire.KIND_RECEIPT, id=packet.id, report=report)
         return self.answer(packet, receipt, now_s)
 
     def drop(self, packet: Packet, reason: Reason, now_s: float) -> list[Action]:
         """Count a packet as lost here, and tell its source why if the rate allows."""
         actions: list[Action] = [self._count(reason, packet)]
-        is_report = packet.kind in (wire.KIND_NOTICE, wire.KIND_RECEIPT)
-        if not is_report and reason != wire.REASON_MALFORMED and self._may_notify(now_s):
-            report = Report(reason=reason, trace=packet.trace)
+        is_reported = packet.kind not in _NEVER_REPORTED and reason != wire.REASON_MALFORMED
+        if is_reported and self._notices.allows(now_s):
+            report = Report(reason=reason, trace=packet.trace, bypassed=packet.bypassed)
             notice = Packet(kind=wire.KIND_NOTICE, id=packet.id, report=report)
             actions += self.answer(packet, notice, now_s)
         return actions
 
+    def take_back(self, data: bytes, reason: Reason, now_s: float) -> list[Action]:
+        """Drop a packet that we gave out to transmit, and that its link could not take."""
+        packet = Packet.FromString(data)
+        trace = packet.trace
+        if trace.nodes:
+            del trace.nodes[-1:], trace.ports[-1:], trace.steps[-1:], trace.roots[-1:]
+        return self.drop(packet, reason, now_s)
+
     def _route(self, epoch: Epoch, packet: Packet, now_s: float) -> list[Action]:
-        peer = forward(epoch.table, packet)
+        peer = forward(epoch.table, packet, self.up)
         if peer is None:
             return self._arrive(epoch, packet, now_s)
         data = packet.SerializeToString()
@@ -156,8 +198,11 @@ class Core:
         if len(packet.payload) > limits.MAX_PAYLOAD_BYTES:
             raise DropError(wire.REASON_OVERSIZED)
         match packet.kind:
-            case wire.KIND_DATA | wire.KIND_RECEIPT | wire.KIND_NOTICE:
+            case wire.KIND_DATA | wire.KIND_RECEIPT | wire.KIND_NOTICE | wire.KIND_LOOKUP_REPLY:
                 return [Arrived(packet, source)]
+            case wire.KIND_LOOKUP:
+                record = epoch.table.directory.records.get(packet.payload, b"")
+                return self._tell(packet, record, now_s)
             case wire.KIND_ECHO:
                 return self.acknowledge(packet, now_s)
             case wire.KIND_HANDSHAKE if packet.HasField("offer"):
@@ -169,17 +214,36 @@ class Core:
                 return [Arrived(packet, source)]
         raise DropError(wire.REASON_MALFORMED)
 
+    def _search(self, table: Table, packet: Packet, now_s: float) -> list[Action]:
+        """Answer a search for our name, and pass any other to all neighbours, once."""
+        identity = (_source(packet).node, packet.id)
+        if identity in self._searches_seen:
+            raise DropError(wire.REASON_REPEATED_SEARCH)
+        if len(packet.payload) > limits.MAX_NAME_BYTES:
+            raise DropError(wire.REASON_MALFORMED)
+        if not self._searches.allows(now_s):
+            raise DropError(wire.REASON_SEARCH_LIMIT)
+        self._searches_seen[identity] = None
+        if len(self._searches_seen) > limits.MAX_SEARCHES_SEEN:
+            del self._searches_seen[next(iter(self._searches_seen))]
+        if packet.payload == self.name.encode():
+            return self._tell(packet, table.label_bytes, now_s)
+        if not packet.hops_left:
+            raise DropError(wire.REASON_HOP_LIMIT)
+        packet.hops_left -= 1
+        data = packet.SerializeToString()
+        peers = [peer for peer in table.peers if peer and (self.up is None or peer in self.up)]
+        if not peers:
+            raise DropError(wire.REASON_LINK_DOWN)
+        return [Transmit(peer, data) for peer in peers]
+
+    def _tell(self, question: Packet, record: bytes, now_s: float) -> list[Action]:
+        reply = Packet(kind=wire.KIND_LOOKUP_REPLY, id=question.id, payload=record)
+        return self.answer(question, reply, now_s)
+
     def _count(self, reason: Reason, packet: Packet | None) -> Dropped:
         self.drops[reason_name(reason)] += 1
         return Dropped(reason, packet)
-
-    def _may_notify(self, now_s: float) -> bool:
-        """A token bucket that holds one second's notices."""
-        debt_s = max(self._notice_debt_s, now_s - 1) + 1 / limits.NOTICES_PER_S
-        if debt_s > now_s:
-            return False
-        self._notice_debt_s = debt_s
-        return True
 
 
 def _source(packet: Packet) -> Label:

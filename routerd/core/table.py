@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from itertools import accumulate, compress, pairwise
 from typing import NamedTuple
 
 from google.protobuf.message import DecodeError
 
+from routerd.core.directory import Directory
 from routerd.core.errors import ConfigError
-from routerd.core.limits import MAX_CONFIG_BYTES, MAX_K, MAX_NAME_BYTES, NODE_CONFIG_VERSION
+from routerd.core.limits import (
+    MAX_BYPASS_HOPS,
+    MAX_CONFIG_BYTES,
+    MAX_K,
+    MAX_NAME_BYTES,
+    NODE_CONFIG_VERSION,
+)
 from routerd.wire.v1.label_pb2 import Label, Offer
 from routerd.wire.v1.node_config_pb2 import NodeConfig, Ports, Routes, Trees
 
@@ -60,6 +67,9 @@ class Table:
     """The neighbour behind each port, or None where no packet may leave."""
     shortest_links: Mapping[int, int]
     """The port to each neighbour that has no cheaper way to it."""
+    bypasses: Sequence[Sequence[int]]
+    """For each port, the ports that lead around its link. Empty where none do."""
+    directory: Directory
     takes_cheapest_tree: bool
     takes_shortcuts: bool
 
@@ -74,6 +84,7 @@ class Table:
             raise ConfigError("the bytes are not a NodeConfig") from None
         _check_header(config)
         peers, shortest_links = _read_ports(config.ports)
+        usable = {port for port, peer in enumerate(peers) if peer is not None}
         table = cls(
             config=config,
             epoch=config.epoch,
@@ -87,10 +98,12 @@ class Table:
             paths=_read_routes(config.table.paths),
             peers=peers,
             shortest_links=shortest_links,
+            bypasses=_read_bypasses(config.ports, usable),
+            directory=Directory.read(config, usable),
             takes_cheapest_tree=CHEAPEST_TREE in config.features,
             takes_shortcuts=SHORTCUTS in config.features,
         )
-        _check_references(table)
+        _check_references(table, usable)
         return table
 
     def offer(self, root: int) -> Offer:
@@ -129,7 +142,10 @@ def _columns(rows: Trees | Routes | Ports, count: int, *names: str) -> Iterator[
 
 def _port_lists(rows: Trees | Routes, count: int) -> list[list[int]]:
     (lengths,) = _columns(rows, count, "length")
-    ports = rows.ports[:]
+    return _split(rows.ports[:], lengths)
+
+
+def _split(ports: list[int], lengths: list[int]) -> list[list[int]]:
     if sum(lengths) != len(ports):
         raise ConfigError(f"the rows need {sum(lengths)} ports, and {len(ports)} are listed")
     return [ports[start:end] for start, end in pairwise(accumulate(lengths, initial=0))]
@@ -167,8 +183,18 @@ def _read_ports(ports: Ports) -> tuple[list[str | None], dict[int, int]]:
     return peers, {neighbours[port]: port for port in compress(range(len(names)), shortest)}
 
 
-def _check_references(table: Table) -> None:
-    usable = {port for port, peer in enumerate(table.peers) if peer is not None}
+def _read_bypasses(ports: Ports, usable: Set[int]) -> list[list[int]]:
+    (lengths,) = _columns(ports, len(ports.peer), "bypass_length")
+    if max(lengths, default=0) > MAX_BYPASS_HOPS:
+        raise ConfigError(f"a bypass is longer than {MAX_BYPASS_HOPS} hops")
+    bypasses = _split(ports.bypass_ports[:], lengths)
+    for port, bypass in enumerate(bypasses):
+        if bypass and (bypass[0] == port or bypass[0] not in usable):
+            raise ConfigError(f"the bypass of port {port} cannot start by port {bypass[0]}")
+    return bypasses
+
+
+def _check_references(table: Table, usable: Set[int]) -> None:
     used = {entry.up for root, entry in table.trees.items() if root != table.node}
     used |= {entry.heavy for entry in table.trees.values() if entry.heavy_size}
     used |= {path.ports[0] for path in table.paths.values() if path.ports}

@@ -15,29 +15,31 @@ _sym_db = _symbol_database.Default()
 from routerd.wire.v1 import label_pb2 as routerd_dot_wire_dot_v1_dot_label__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1crouterd/wire/v1/packet.proto\x12\x0frouterd.wire.v1\x1a\x1brouterd/wire/v1/label.proto\"6\n\x07TreeLeg\x12\x0c\n\x04root\x18\x01 \x01(\r\x12\x0e\n\x06number\x18\x02 \x01(\r\x12\r\n\x05ports\x18\x03 \x03(\r\"\x18\n\x07PortLeg\x12\r\n\x05ports\x18\x01 \x03(\r\"\x8c\x01\n\x03Leg\x12(\n\x04tree\x18\x01 \x01(\x0b\x32\x18.routerd.wire.v1.TreeLegH\x00\x12(\n\x04path\x18\x02 \x01(\x0b\x32\x18.routerd.wire.v1.PortLegH\x00\x12)\n\x05probe\x18\x03 \x01(\x0b\x32\x18.routerd.wire.v1.TreeLegH\x00\x42\x06\n\x04kind\"Z\n\x05Trace\x12\r\n\x05nodes\x18\x01 \x03(\r\x12\r\n\x05ports\x18\x02 \x03(\r\x12$\n\x05steps\x18\x03 \x03(\x0e\x32\x15.routerd.wire.v1.Step\x12\r\n\x05roots\x18\x04 \x03(\r\"X\n\x06Report\x12\'\n\x06reason\x18\x01 \x01(\x0e\x32\x17.routerd.wire.v1.Reason\x12%\n\x05trace\x18\x02 \x01(\x0b\x32\x16.routerd.wire.v1.Trace\"\x88\x03\n\x06Packet\x12\r\n\x05\x65poch\x18\x01 \x01(\x06\x12\x13\n\x0b\x64\x65stination\x18\x02 \x01(\r\x12\"\n\x04legs\x18\x03 \x03(\x0b\x32\x14.routerd.wire.v1.Leg\x12\x0e\n\x06\x63ursor\x18\x04 \x01(\r\x12\x11\n\thops_left\x18\x05 \x01(\r\x12\x0e\n\x06source\x18\x06 \x01(\x0c\x12#\n\x04kind\x18\x07 \x01(\x0e\x32\x15.routerd.wire.v1.Kind\x12\x0f\n\x07service\x18\x08 \x01(\r\x12\x16\n\x0esource_service\x18\t \x01(\r\x12\x0f\n\x07payload\x18\n \x01(\x0c\x12%\n\x05trace\x18\x0b \x01(\x0b\x32\x16.routerd.wire.v1.Trace\x12\n\n\x02id\x18\x0c \x01(\x04\x12\x10\n\x08\x64istance\x18\r \x01(\x04\x12\x0f\n\x07session\x18\x0e \x01(\x08\x12%\n\x05offer\x18\x0f \x01(\x0b\x32\x16.routerd.wire.v1.Offer\x12\'\n\x06report\x18\x10 \x01(\x0b\x32\x17.routerd.wire.v1.Report*t\n\x04Step\x12\x14\n\x10STEP_UNSPECIFIED\x10\x00\x12\x10\n\x0cSTEP_TREE_UP\x10\x01\x12\x12\n\x0eSTEP_TREE_DOWN\x10\x02\x12\r\n\tSTEP_PATH\x10\x03\x12\x0e\n\nSTEP_PROBE\x10\x04\x12\x11\n\rSTEP_SHORTCUT\x10\x05*u\n\x04Kind\x12\r\n\tKIND_DATA\x10\x00\x12\r\n\tKIND_ECHO\x10\x01\x12\x10\n\x0cKIND_RECEIPT\x10\x02\x12\x0f\n\x0bKIND_NOTICE\x10\x03\x12\x12\n\x0eKIND_HANDSHAKE\x10\x04\x12\x18\n\x14KIND_HANDSHAKE_REPLY\x10\x05*\xb3\x02\n\x06Reason\x12\x16\n\x12REASON_UNSPECIFIED\x10\x00\x12\x14\n\x10REASON_MALFORMED\x10\x01\x12\x14\n\x10REASON_OVERSIZED\x10\x02\x12\x16\n\x12REASON_STALE_EPOCH\x10\x03\x12\x14\n\x10REASON_HOP_LIMIT\x10\x04\x12\x17\n\x13REASON_UNKNOWN_TREE\x10\x05\x12\x12\n\x0eREASON_BAD_LEG\x10\x06\x12\x13\n\x0fREASON_BAD_PORT\x10\x07\x12\x14\n\x10REASON_BAD_LABEL\x10\x08\x12\x1a\n\x16REASON_OTHER_COMPONENT\x10\t\x12\x14\n\x10REASON_LINK_DOWN\x10\n\x12\x15\n\x11REASON_QUEUE_FULL\x10\x0b\x12\x16\n\x12REASON_NO_LISTENER\x10\x0c\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1crouterd/wire/v1/packet.proto\x12\x0frouterd.wire.v1\x1a\x1brouterd/wire/v1/label.proto\"6\n\x07TreeLeg\x12\x0c\n\x04root\x18\x01 \x01(\r\x12\x0e\n\x06number\x18\x02 \x01(\r\x12\r\n\x05ports\x18\x03 \x03(\r\"\x18\n\x07PortLeg\x12\r\n\x05ports\x18\x01 \x03(\r\"&\n\x06KeyLeg\x12\x0c\n\x04root\x18\x01 \x01(\r\x12\x0e\n\x06number\x18\x02 \x01(\r\"\xb4\x01\n\x03Leg\x12(\n\x04tree\x18\x01 \x01(\x0b\x32\x18.routerd.wire.v1.TreeLegH\x00\x12(\n\x04path\x18\x02 \x01(\x0b\x32\x18.routerd.wire.v1.PortLegH\x00\x12)\n\x05probe\x18\x03 \x01(\x0b\x32\x18.routerd.wire.v1.TreeLegH\x00\x12&\n\x03key\x18\x04 \x01(\x0b\x32\x17.routerd.wire.v1.KeyLegH\x00\x42\x06\n\x04kind\"Z\n\x05Trace\x12\r\n\x05nodes\x18\x01 \x03(\r\x12\r\n\x05ports\x18\x02 \x03(\r\x12$\n\x05steps\x18\x03 \x03(\x0e\x32\x15.routerd.wire.v1.Step\x12\r\n\x05roots\x18\x04 \x03(\r\"j\n\x06Report\x12\'\n\x06reason\x18\x01 \x01(\x0e\x32\x17.routerd.wire.v1.Reason\x12%\n\x05trace\x18\x02 \x01(\x0b\x32\x16.routerd.wire.v1.Trace\x12\x10\n\x08\x62ypassed\x18\x03 \x01(\x08\"\xaa\x03\n\x06Packet\x12\r\n\x05\x65poch\x18\x01 \x01(\x06\x12\x13\n\x0b\x64\x65stination\x18\x02 \x01(\r\x12\"\n\x04legs\x18\x03 \x03(\x0b\x32\x14.routerd.wire.v1.Leg\x12\x0e\n\x06\x63ursor\x18\x04 \x01(\r\x12\x11\n\thops_left\x18\x05 \x01(\r\x12\x0e\n\x06source\x18\x06 \x01(\x0c\x12#\n\x04kind\x18\x07 \x01(\x0e\x32\x15.routerd.wire.v1.Kind\x12\x0f\n\x07service\x18\x08 \x01(\r\x12\x16\n\x0esource_service\x18\t \x01(\r\x12\x0f\n\x07payload\x18\n \x01(\x0c\x12%\n\x05trace\x18\x0b \x01(\x0b\x32\x16.routerd.wire.v1.Trace\x12\n\n\x02id\x18\x0c \x01(\x04\x12\x10\n\x08\x64istance\x18\r \x01(\x04\x12\x0f\n\x07session\x18\x0e \x01(\x08\x12%\n\x05offer\x18\x0f \x01(\x0b\x32\x16.routerd.wire.v1.Offer\x12\'\n\x06report\x18\x10 \x01(\x0b\x32\x17.routerd.wire.v1.Report\x12\x10\n\x08\x62ypassed\x18\x11 \x01(\x08\x12\x0e\n\x06\x62ypass\x18\x12 \x03(\r*\x85\x01\n\x04Step\x12\x14\n\x10STEP_UNSPECIFIED\x10\x00\x12\x10\n\x0cSTEP_TREE_UP\x10\x01\x12\x12\n\x0eSTEP_TREE_DOWN\x10\x02\x12\r\n\tSTEP_PATH\x10\x03\x12\x0e\n\nSTEP_PROBE\x10\x04\x12\x11\n\rSTEP_SHORTCUT\x10\x05\x12\x0f\n\x0bSTEP_BYPASS\x10\x06*\xae\x01\n\x04Kind\x12\r\n\tKIND_DATA\x10\x00\x12\r\n\tKIND_ECHO\x10\x01\x12\x10\n\x0cKIND_RECEIPT\x10\x02\x12\x0f\n\x0bKIND_NOTICE\x10\x03\x12\x12\n\x0eKIND_HANDSHAKE\x10\x04\x12\x18\n\x14KIND_HANDSHAKE_REPLY\x10\x05\x12\x0f\n\x0bKIND_LOOKUP\x10\x06\x12\x15\n\x11KIND_LOOKUP_REPLY\x10\x07\x12\x0f\n\x0bKIND_SEARCH\x10\x08*\xe8\x02\n\x06Reason\x12\x16\n\x12REASON_UNSPECIFIED\x10\x00\x12\x14\n\x10REASON_MALFORMED\x10\x01\x12\x14\n\x10REASON_OVERSIZED\x10\x02\x12\x16\n\x12REASON_STALE_EPOCH\x10\x03\x12\x14\n\x10REASON_HOP_LIMIT\x10\x04\x12\x17\n\x13REASON_UNKNOWN_TREE\x10\x05\x12\x12\n\x0eREASON_BAD_LEG\x10\x06\x12\x13\n\x0fREASON_BAD_PORT\x10\x07\x12\x14\n\x10REASON_BAD_LABEL\x10\x08\x12\x1a\n\x16REASON_OTHER_COMPONENT\x10\t\x12\x14\n\x10REASON_LINK_DOWN\x10\n\x12\x15\n\x11REASON_QUEUE_FULL\x10\x0b\x12\x16\n\x12REASON_NO_LISTENER\x10\x0c\x12\x1a\n\x16REASON_REPEATED_SEARCH\x10\r\x12\x17\n\x13REASON_SEARCH_LIMIT\x10\x0e\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'routerd.wire.v1.packet_pb2', _globals)
 if _descriptor._USE_C_DESCRIPTORS == False:
   DESCRIPTOR._options = None
-  _globals['_STEP']._serialized_start=880
-  _globals['_STEP']._serialized_end=996
-  _globals['_KIND']._serialized_start=998
-  _globals['_KIND']._serialized_end=1115
-  _globals['_REASON']._serialized_start=1118
-  _globals['_REASON']._serialized_end=1425
+  _globals['_STEP']._serialized_start=1013
+  _globals['_STEP']._serialized_end=1146
+  _globals['_KIND']._serialized_start=1149
+  _globals['_KIND']._serialized_end=1323
+  _globals['_REASON']._serialized_start=1326
+  _globals['_REASON']._serialized_end=1686
   _globals['_TREELEG']._serialized_start=78
   _globals['_TREELEG']._serialized_end=132
   _globals['_PORTLEG']._serialized_start=134
   _globals['_PORTLEG']._serialized_end=158
-  _globals['_LEG']._serialized_start=161
-  _globals['_LEG']._serialized_end=301
-  _globals['_TRACE']._serialized_start=303
-  _globals['_TRACE']._serialized_end=393
-  _globals['_REPORT']._serialized_start=395
-  _globals['_REPORT']._serialized_end=483
-  _globals['_PACKET']._serialized_start=486
-  _globals['_PACKET']._serialized_end=878
+  _globals['_KEYLEG']._serialized_start=160
+  _globals['_KEYLEG']._serialized_end=198
+  _globals['_LEG']._serialized_start=201
+  _globals['_LEG']._serialized_end=381
+  _globals['_TRACE']._serialized_start=383
+  _globals['_TRACE']._serialized_end=473
+  _globals['_REPORT']._serialized_start=475
+  _globals['_REPORT']._serialized_end=581
+  _globals['_PACKET']._serialized_start=584
+  _globals['_PACKET']._serialized_end=1010
 # @@protoc_insertion_point(module_scope)

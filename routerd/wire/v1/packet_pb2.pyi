@@ -15,6 +15,7 @@ class Step(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     STEP_PATH: _ClassVar[Step]
     STEP_PROBE: _ClassVar[Step]
     STEP_SHORTCUT: _ClassVar[Step]
+    STEP_BYPASS: _ClassVar[Step]
 
 class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -24,6 +25,9 @@ class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     KIND_NOTICE: _ClassVar[Kind]
     KIND_HANDSHAKE: _ClassVar[Kind]
     KIND_HANDSHAKE_REPLY: _ClassVar[Kind]
+    KIND_LOOKUP: _ClassVar[Kind]
+    KIND_LOOKUP_REPLY: _ClassVar[Kind]
+    KIND_SEARCH: _ClassVar[Kind]
 
 class Reason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -40,18 +44,24 @@ class Reason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     REASON_LINK_DOWN: _ClassVar[Reason]
     REASON_QUEUE_FULL: _ClassVar[Reason]
     REASON_NO_LISTENER: _ClassVar[Reason]
+    REASON_REPEATED_SEARCH: _ClassVar[Reason]
+    REASON_SEARCH_LIMIT: _ClassVar[Reason]
 STEP_UNSPECIFIED: Step
 STEP_TREE_UP: Step
 STEP_TREE_DOWN: Step
 STEP_PATH: Step
 STEP_PROBE: Step
 STEP_SHORTCUT: Step
+STEP_BYPASS: Step
 KIND_DATA: Kind
 KIND_ECHO: Kind
 KIND_RECEIPT: Kind
 KIND_NOTICE: Kind
 KIND_HANDSHAKE: Kind
 KIND_HANDSHAKE_REPLY: Kind
+KIND_LOOKUP: Kind
+KIND_LOOKUP_REPLY: Kind
+KIND_SEARCH: Kind
 REASON_UNSPECIFIED: Reason
 REASON_MALFORMED: Reason
 REASON_OVERSIZED: Reason
@@ -65,6 +75,8 @@ REASON_OTHER_COMPONENT: Reason
 REASON_LINK_DOWN: Reason
 REASON_QUEUE_FULL: Reason
 REASON_NO_LISTENER: Reason
+REASON_REPEATED_SEARCH: Reason
+REASON_SEARCH_LIMIT: Reason
 
 class TreeLeg(_message.Message):
     __slots__ = ("root", "number", "ports")
@@ -82,15 +94,25 @@ class PortLeg(_message.Message):
     ports: _containers.RepeatedScalarFieldContainer[int]
     def __init__(self, ports: _Optional[_Iterable[int]] = ...) -> None: ...
 
+class KeyLeg(_message.Message):
+    __slots__ = ("root", "number")
+    ROOT_FIELD_NUMBER: _ClassVar[int]
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    root: int
+    number: int
+    def __init__(self, root: _Optional[int] = ..., number: _Optional[int] = ...) -> None: ...
+
 class Leg(_message.Message):
-    __slots__ = ("tree", "path", "probe")
+    __slots__ = ("tree", "path", "probe", "key")
     TREE_FIELD_NUMBER: _ClassVar[int]
     PATH_FIELD_NUMBER: _ClassVar[int]
     PROBE_FIELD_NUMBER: _ClassVar[int]
+    KEY_FIELD_NUMBER: _ClassVar[int]
     tree: TreeLeg
     path: PortLeg
     probe: TreeLeg
-    def __init__(self, tree: _Optional[_Union[TreeLeg, _Mapping]] = ..., path: _Optional[_Union[PortLeg, _Mapping]] = ..., probe: _Optional[_Union[TreeLeg, _Mapping]] = ...) -> None: ...
+    key: KeyLeg
+    def __init__(self, tree: _Optional[_Union[TreeLeg, _Mapping]] = ..., path: _Optional[_Union[PortLeg, _Mapping]] = ..., probe: _Optional[_Union[TreeLeg, _Mapping]] = ..., key: _Optional[_Union[KeyLeg, _Mapping]] = ...) -> None: ...
 
 class Trace(_message.Message):
     __slots__ = ("nodes", "ports", "steps", "roots")
@@ -105,15 +127,17 @@ class Trace(_message.Message):
     def __init__(self, nodes: _Optional[_Iterable[int]] = ..., ports: _Optional[_Iterable[int]] = ..., steps: _Optional[_Iterable[_Union[Step, str]]] = ..., roots: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Report(_message.Message):
-    __slots__ = ("reason", "trace")
+    __slots__ = ("reason", "trace", "bypassed")
     REASON_FIELD_NUMBER: _ClassVar[int]
     TRACE_FIELD_NUMBER: _ClassVar[int]
+    BYPASSED_FIELD_NUMBER: _ClassVar[int]
     reason: Reason
     trace: Trace
-    def __init__(self, reason: _Optional[_Union[Reason, str]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ...) -> None: ...
+    bypassed: bool
+    def __init__(self, reason: _Optional[_Union[Reason, str]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., bypassed: bool = ...) -> None: ...
 
 class Packet(_message.Message):
-    __slots__ = ("epoch", "destination", "legs", "cursor", "hops_left", "source", "kind", "service", "source_service", "payload", "trace", "id", "distance", "session", "offer", "report")
+    __slots__ = ("epoch", "destination", "legs", "cursor", "hops_left", "source", "kind", "service", "source_service", "payload", "trace", "id", "distance", "session", "offer", "report", "bypassed", "bypass")
     EPOCH_FIELD_NUMBER: _ClassVar[int]
     DESTINATION_FIELD_NUMBER: _ClassVar[int]
     LEGS_FIELD_NUMBER: _ClassVar[int]
@@ -130,6 +154,8 @@ class Packet(_message.Message):
     SESSION_FIELD_NUMBER: _ClassVar[int]
     OFFER_FIELD_NUMBER: _ClassVar[int]
     REPORT_FIELD_NUMBER: _ClassVar[int]
+    BYPASSED_FIELD_NUMBER: _ClassVar[int]
+    BYPASS_FIELD_NUMBER: _ClassVar[int]
     epoch: int
     destination: int
     legs: _containers.RepeatedCompositeFieldContainer[Leg]
@@ -146,4 +172,6 @@ class Packet(_message.Message):
     session: bool
     offer: _label_pb2.Offer
     report: Report
-    def __init__(self, epoch: _Optional[int] = ..., destination: _Optional[int] = ..., legs: _Optional[_Iterable[_Union[Leg, _Mapping]]] = ..., cursor: _Optional[int] = ..., hops_left: _Optional[int] = ..., source: _Optional[bytes] = ..., kind: _Optional[_Union[Kind, str]] = ..., service: _Optional[int] = ..., source_service: _Optional[int] = ..., payload: _Optional[bytes] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., id: _Optional[int] = ..., distance: _Optional[int] = ..., session: bool = ..., offer: _Optional[_Union[_label_pb2.Offer, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ...) -> None: ...
+    bypassed: bool
+    bypass: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, epoch: _Optional[int] = ..., destination: _Optional[int] = ..., legs: _Optional[_Iterable[_Union[Leg, _Mapping]]] = ..., cursor: _Optional[int] = ..., hops_left: _Optional[int] = ..., source: _Optional[bytes] = ..., kind: _Optional[_Union[Kind, str]] = ..., service: _Optional[int] = ..., source_service: _Optional[int] = ..., payload: _Optional[bytes] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., id: _Optional[int] = ..., distance: _Optional[int] = ..., session: bool = ..., offer: _Optional[_Union[_label_pb2.Offer, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ..., bypassed: bool = ..., bypass: _Optional[_Iterable[int]] = ...) -> None: ...

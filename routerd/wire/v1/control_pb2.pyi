@@ -1,0 +1,148 @@
+from routerd.wire.v1 import label_pb2 as _label_pb2
+from routerd.wire.v1 import packet_pb2 as _packet_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Refusal(_message.Message):
+    __slots__ = ("error",)
+    ERROR_FIELD_NUMBER: _ClassVar[int]
+    error: str
+    def __init__(self, error: _Optional[str] = ...) -> None: ...
+
+class EpochChoice(_message.Message):
+    __slots__ = ("epoch",)
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    epoch: int
+    def __init__(self, epoch: _Optional[int] = ...) -> None: ...
+
+class EpochStatus(_message.Message):
+    __slots__ = ("epoch", "plan_digest")
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    PLAN_DIGEST_FIELD_NUMBER: _ClassVar[int]
+    epoch: int
+    plan_digest: bytes
+    def __init__(self, epoch: _Optional[int] = ..., plan_digest: _Optional[bytes] = ...) -> None: ...
+
+class LinkStatus(_message.Message):
+    __slots__ = ("peer", "up", "hears", "rekeying", "failures", "packets_sent", "packets_received")
+    PEER_FIELD_NUMBER: _ClassVar[int]
+    UP_FIELD_NUMBER: _ClassVar[int]
+    HEARS_FIELD_NUMBER: _ClassVar[int]
+    REKEYING_FIELD_NUMBER: _ClassVar[int]
+    FAILURES_FIELD_NUMBER: _ClassVar[int]
+    PACKETS_SENT_FIELD_NUMBER: _ClassVar[int]
+    PACKETS_RECEIVED_FIELD_NUMBER: _ClassVar[int]
+    peer: str
+    up: bool
+    hears: bool
+    rekeying: bool
+    failures: int
+    packets_sent: int
+    packets_received: int
+    def __init__(self, peer: _Optional[str] = ..., up: bool = ..., hears: bool = ..., rekeying: bool = ..., failures: _Optional[int] = ..., packets_sent: _Optional[int] = ..., packets_received: _Optional[int] = ...) -> None: ...
+
+class Status(_message.Message):
+    __slots__ = ("name", "version", "pid", "revision", "epochs", "active", "links_digest", "udp_listen", "tcp_listen", "links", "packet_drops", "frame_drops")
+    class PacketDropsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
+    class FrameDropsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    PID_FIELD_NUMBER: _ClassVar[int]
+    REVISION_FIELD_NUMBER: _ClassVar[int]
+    EPOCHS_FIELD_NUMBER: _ClassVar[int]
+    ACTIVE_FIELD_NUMBER: _ClassVar[int]
+    LINKS_DIGEST_FIELD_NUMBER: _ClassVar[int]
+    UDP_LISTEN_FIELD_NUMBER: _ClassVar[int]
+    TCP_LISTEN_FIELD_NUMBER: _ClassVar[int]
+    LINKS_FIELD_NUMBER: _ClassVar[int]
+    PACKET_DROPS_FIELD_NUMBER: _ClassVar[int]
+    FRAME_DROPS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    version: str
+    pid: int
+    revision: int
+    epochs: _containers.RepeatedCompositeFieldContainer[EpochStatus]
+    active: int
+    links_digest: bytes
+    udp_listen: str
+    tcp_listen: str
+    links: _containers.RepeatedCompositeFieldContainer[LinkStatus]
+    packet_drops: _containers.ScalarMap[str, int]
+    frame_drops: _containers.ScalarMap[str, int]
+    def __init__(self, name: _Optional[str] = ..., version: _Optional[str] = ..., pid: _Optional[int] = ..., revision: _Optional[int] = ..., epochs: _Optional[_Iterable[_Union[EpochStatus, _Mapping]]] = ..., active: _Optional[int] = ..., links_digest: _Optional[bytes] = ..., udp_listen: _Optional[str] = ..., tcp_listen: _Optional[str] = ..., links: _Optional[_Iterable[_Union[LinkStatus, _Mapping]]] = ..., packet_drops: _Optional[_Mapping[str, int]] = ..., frame_drops: _Optional[_Mapping[str, int]] = ...) -> None: ...
+
+class SendRequest(_message.Message):
+    __slots__ = ("name", "label", "payload", "service", "reply_service", "echo", "confirm", "trace", "handshake", "distance", "timeout_ms")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    LABEL_FIELD_NUMBER: _ClassVar[int]
+    PAYLOAD_FIELD_NUMBER: _ClassVar[int]
+    SERVICE_FIELD_NUMBER: _ClassVar[int]
+    REPLY_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    ECHO_FIELD_NUMBER: _ClassVar[int]
+    CONFIRM_FIELD_NUMBER: _ClassVar[int]
+    TRACE_FIELD_NUMBER: _ClassVar[int]
+    HANDSHAKE_FIELD_NUMBER: _ClassVar[int]
+    DISTANCE_FIELD_NUMBER: _ClassVar[int]
+    TIMEOUT_MS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    label: _label_pb2.Label
+    payload: bytes
+    service: int
+    reply_service: int
+    echo: bool
+    confirm: bool
+    trace: bool
+    handshake: bool
+    distance: int
+    timeout_ms: int
+    def __init__(self, name: _Optional[str] = ..., label: _Optional[_Union[_label_pb2.Label, _Mapping]] = ..., payload: _Optional[bytes] = ..., service: _Optional[int] = ..., reply_service: _Optional[int] = ..., echo: bool = ..., confirm: bool = ..., trace: bool = ..., handshake: bool = ..., distance: _Optional[int] = ..., timeout_ms: _Optional[int] = ...) -> None: ...
+
+class SendResult(_message.Message):
+    __slots__ = ("reason", "epoch", "plan_digest", "reached", "trace", "bypassed", "rtt_ms")
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    PLAN_DIGEST_FIELD_NUMBER: _ClassVar[int]
+    REACHED_FIELD_NUMBER: _ClassVar[int]
+    TRACE_FIELD_NUMBER: _ClassVar[int]
+    BYPASSED_FIELD_NUMBER: _ClassVar[int]
+    RTT_MS_FIELD_NUMBER: _ClassVar[int]
+    reason: str
+    epoch: int
+    plan_digest: bytes
+    reached: str
+    trace: _packet_pb2.Trace
+    bypassed: bool
+    rtt_ms: float
+    def __init__(self, reason: _Optional[str] = ..., epoch: _Optional[int] = ..., plan_digest: _Optional[bytes] = ..., reached: _Optional[str] = ..., trace: _Optional[_Union[_packet_pb2.Trace, _Mapping]] = ..., bypassed: bool = ..., rtt_ms: _Optional[float] = ...) -> None: ...
+
+class Delivery(_message.Message):
+    __slots__ = ("source", "payload", "service", "reply_service", "distance", "handshake")
+    SOURCE_FIELD_NUMBER: _ClassVar[int]
+    PAYLOAD_FIELD_NUMBER: _ClassVar[int]
+    SERVICE_FIELD_NUMBER: _ClassVar[int]
+    REPLY_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    DISTANCE_FIELD_NUMBER: _ClassVar[int]
+    HANDSHAKE_FIELD_NUMBER: _ClassVar[int]
+    source: _label_pb2.Label
+    payload: bytes
+    service: int
+    reply_service: int
+    distance: int
+    handshake: bool
+    def __init__(self, source: _Optional[_Union[_label_pb2.Label, _Mapping]] = ..., payload: _Optional[bytes] = ..., service: _Optional[int] = ..., reply_service: _Optional[int] = ..., distance: _Optional[int] = ..., handshake: bool = ...) -> None: ...

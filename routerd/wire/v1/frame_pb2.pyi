@@ -1,0 +1,67 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Greeting(_message.Message):
+    __slots__ = ("stage", "nonce", "echo", "mac")
+    class Stage(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+        __slots__ = ()
+        STAGE_OPEN: _ClassVar[Greeting.Stage]
+        STAGE_ANSWER: _ClassVar[Greeting.Stage]
+        STAGE_CONFIRM: _ClassVar[Greeting.Stage]
+    STAGE_OPEN: Greeting.Stage
+    STAGE_ANSWER: Greeting.Stage
+    STAGE_CONFIRM: Greeting.Stage
+    STAGE_FIELD_NUMBER: _ClassVar[int]
+    NONCE_FIELD_NUMBER: _ClassVar[int]
+    ECHO_FIELD_NUMBER: _ClassVar[int]
+    MAC_FIELD_NUMBER: _ClassVar[int]
+    stage: Greeting.Stage
+    nonce: bytes
+    echo: bytes
+    mac: bytes
+    def __init__(self, stage: _Optional[_Union[Greeting.Stage, str]] = ..., nonce: _Optional[bytes] = ..., echo: _Optional[bytes] = ..., mac: _Optional[bytes] = ...) -> None: ...
+
+class Fragment(_message.Message):
+    __slots__ = ("packet", "index", "count", "data")
+    PACKET_FIELD_NUMBER: _ClassVar[int]
+    INDEX_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    DATA_FIELD_NUMBER: _ClassVar[int]
+    packet: int
+    index: int
+    count: int
+    data: bytes
+    def __init__(self, packet: _Optional[int] = ..., index: _Optional[int] = ..., count: _Optional[int] = ..., data: _Optional[bytes] = ...) -> None: ...
+
+class Contents(_message.Message):
+    __slots__ = ("packets", "fragment", "hears", "hold_ms")
+    PACKETS_FIELD_NUMBER: _ClassVar[int]
+    FRAGMENT_FIELD_NUMBER: _ClassVar[int]
+    HEARS_FIELD_NUMBER: _ClassVar[int]
+    HOLD_MS_FIELD_NUMBER: _ClassVar[int]
+    packets: _containers.RepeatedScalarFieldContainer[bytes]
+    fragment: Fragment
+    hears: bool
+    hold_ms: int
+    def __init__(self, packets: _Optional[_Iterable[bytes]] = ..., fragment: _Optional[_Union[Fragment, _Mapping]] = ..., hears: bool = ..., hold_ms: _Optional[int] = ...) -> None: ...
+
+class Frame(_message.Message):
+    __slots__ = ("version", "link", "session", "counter", "sealed", "greeting")
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    LINK_FIELD_NUMBER: _ClassVar[int]
+    SESSION_FIELD_NUMBER: _ClassVar[int]
+    COUNTER_FIELD_NUMBER: _ClassVar[int]
+    SEALED_FIELD_NUMBER: _ClassVar[int]
+    GREETING_FIELD_NUMBER: _ClassVar[int]
+    version: int
+    link: int
+    session: int
+    counter: int
+    sealed: bytes
+    greeting: Greeting
+    def __init__(self, version: _Optional[int] = ..., link: _Optional[int] = ..., session: _Optional[int] = ..., counter: _Optional[int] = ..., sealed: _Optional[bytes] = ..., greeting: _Optional[_Union[Greeting, _Mapping]] = ...) -> None: ...

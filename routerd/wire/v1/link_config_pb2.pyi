@@ -1,0 +1,50 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Transport(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    TRANSPORT_UDP: _ClassVar[Transport]
+    TRANSPORT_TCP: _ClassVar[Transport]
+TRANSPORT_UDP: Transport
+TRANSPORT_TCP: Transport
+
+class Link(_message.Message):
+    __slots__ = ("peer", "transport", "endpoint", "keys", "mtu", "cut")
+    PEER_FIELD_NUMBER: _ClassVar[int]
+    TRANSPORT_FIELD_NUMBER: _ClassVar[int]
+    ENDPOINT_FIELD_NUMBER: _ClassVar[int]
+    KEYS_FIELD_NUMBER: _ClassVar[int]
+    MTU_FIELD_NUMBER: _ClassVar[int]
+    CUT_FIELD_NUMBER: _ClassVar[int]
+    peer: str
+    transport: Transport
+    endpoint: str
+    keys: _containers.RepeatedScalarFieldContainer[bytes]
+    mtu: int
+    cut: bool
+    def __init__(self, peer: _Optional[str] = ..., transport: _Optional[_Union[Transport, str]] = ..., endpoint: _Optional[str] = ..., keys: _Optional[_Iterable[bytes]] = ..., mtu: _Optional[int] = ..., cut: bool = ...) -> None: ...
+
+class LinkConfig(_message.Message):
+    __slots__ = ("format_version", "network", "name", "udp_listen", "tcp_listen", "hello_interval_ms", "hello_misses", "links")
+    FORMAT_VERSION_FIELD_NUMBER: _ClassVar[int]
+    NETWORK_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    UDP_LISTEN_FIELD_NUMBER: _ClassVar[int]
+    TCP_LISTEN_FIELD_NUMBER: _ClassVar[int]
+    HELLO_INTERVAL_MS_FIELD_NUMBER: _ClassVar[int]
+    HELLO_MISSES_FIELD_NUMBER: _ClassVar[int]
+    LINKS_FIELD_NUMBER: _ClassVar[int]
+    format_version: int
+    network: str
+    name: str
+    udp_listen: str
+    tcp_listen: str
+    hello_interval_ms: int
+    hello_misses: int
+    links: _containers.RepeatedCompositeFieldContainer[Link]
+    def __init__(self, format_version: _Optional[int] = ..., network: _Optional[str] = ..., name: _Optional[str] = ..., udp_listen: _Optional[str] = ..., tcp_listen: _Optional[str] = ..., hello_interval_ms: _Optional[int] = ..., hello_misses: _Optional[int] = ..., links: _Optional[_Iterable[_Union[Link, _Mapping]]] = ...) -> None: ...

@@ -1,0 +1,41 @@
+from routerd.wire.v1 import link_config_pb2 as _link_config_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Settings(_message.Message):
+    __slots__ = ("name", "control", "tls_cert", "tls_key")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    CONTROL_FIELD_NUMBER: _ClassVar[int]
+    TLS_CERT_FIELD_NUMBER: _ClassVar[int]
+    TLS_KEY_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    control: str
+    tls_cert: str
+    tls_key: str
+    def __init__(self, name: _Optional[str] = ..., control: _Optional[str] = ..., tls_cert: _Optional[str] = ..., tls_key: _Optional[str] = ...) -> None: ...
+
+class State(_message.Message):
+    __slots__ = ("settings", "links", "configs", "active")
+    SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    LINKS_FIELD_NUMBER: _ClassVar[int]
+    CONFIGS_FIELD_NUMBER: _ClassVar[int]
+    ACTIVE_FIELD_NUMBER: _ClassVar[int]
+    settings: Settings
+    links: _link_config_pb2.LinkConfig
+    configs: _containers.RepeatedScalarFieldContainer[bytes]
+    active: int
+    def __init__(self, settings: _Optional[_Union[Settings, _Mapping]] = ..., links: _Optional[_Union[_link_config_pb2.LinkConfig, _Mapping]] = ..., configs: _Optional[_Iterable[bytes]] = ..., active: _Optional[int] = ...) -> None: ...
+
+class StateFile(_message.Message):
+    __slots__ = ("format_version", "state", "digest")
+    FORMAT_VERSION_FIELD_NUMBER: _ClassVar[int]
+    STATE_FIELD_NUMBER: _ClassVar[int]
+    DIGEST_FIELD_NUMBER: _ClassVar[int]
+    format_version: int
+    state: bytes
+    digest: bytes
+    def __init__(self, format_version: _Optional[int] = ..., state: _Optional[bytes] = ..., digest: _Optional[bytes] = ...) -> None: ...
