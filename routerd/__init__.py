@@ -1,0 +1,51 @@
+"""A compact router: small tables, and a bound on every route. See `Router`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from routerd._version import __version__
+from routerd.core.errors import ConfigError
+from routerd.errors import (
+    ClosedError,
+    ControlError,
+    PayloadTooLargeError,
+    RouterError,
+    ServiceInUseError,
+    StateError,
+    UnknownNameError,
+    UnreachableError,
+)
+from routerd.wire.v1.label_pb2 import Label
+
+if TYPE_CHECKING:
+    from routerd.inbox import Inbox, Message
+    from routerd.router import Router
+
+__all__ = [
+    "ClosedError",
+    "ConfigError",
+    "ControlError",
+    "Inbox",
+    "Label",
+    "Message",
+    "PayloadTooLargeError",
+    "Router",
+    "RouterError",
+    "ServiceInUseError",
+    "StateError",
+    "UnknownNameError",
+    "UnreachableError",
+    "__version__",
+]
+
+# Loaded on first use, so that whoever needs only the core loads no asyncio and no aiohttp.
+_LAZY = {"Inbox": "routerd.inbox", "Message": "routerd.inbox", "Router": "routerd.router"}
+
+
+def __getattr__(name: str) -> object:
+    from importlib import import_module
+
+    if name not in _LAZY:
+        raise AttributeError(f"module 'routerd' has no attribute {name!r}")
+    return getattr(import_module(_LAZY[name]), name)

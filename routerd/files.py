@@ -37,3 +37,9 @@ def replacing(path: Path, *, private: bool = False) -> Iterator[BinaryIO]:
         os.fsync(folder)
     finally:
         os.close(folder)
+
+
+def remove_drafts(folder: Path) -> None:
+    """Remove what `replacing` leaves when it is killed. Nobody may be writing to the folder."""
+    for draft in folder.glob(f".{'[0-9a-f]' * 12}.tmp"):
+        draft.unlink(missing_ok=True)

@@ -89,10 +89,13 @@ class Core:
         self.epochs.pop(epoch, None)
 
     def send(self, packet: Packet, label: Label, now_s: float) -> list[Action]:
-        """Start a packet toward a label. The caller fills in what it carries, we the header."""
+        """Start a packet toward a label. The caller fills in what it carries, we the header.
+
+        The label may be of the staged epoch: only a router that has activated it gives one out.
+        """
         try:
-            epoch = self.active
-            if epoch is None or label.epoch != epoch.table.epoch:
+            epoch = self.epochs.get(label.epoch)
+            if epoch is None or self.active is None or label.epoch < self.active.table.epoch:
                 raise DropError(wire.REASON_STALE_EPOCH)
             if len(packet.payload) > limits.MAX_PAYLOAD_BYTES:
                 raise DropError(wire.REASON_OVERSIZED)
@@ -101,7 +104,7 @@ class Core:
             epoch.address(packet, label)
             return self._route(epoch, packet, now_s)
         except DropError as error:
-            return [self._count(error.reason, packet)]
+            return [self.count(error.reason, packet)]
 
     def look_up(self, packet: Packet, name: str, copy: int | None, now_s: float) -> list[Action]:
         """Ask for a name's label: the holder of one copy of its record, or with None, everyone."""
@@ -120,20 +123,20 @@ class Core:
             packet.legs.append(Leg(key=table.directory.leg(name, copy)))
             return self._route(epoch, packet, now_s)
         except DropError as error:
-            return [self._count(error.reason, packet)]
+            return [self.count(error.reason, packet)]
 
     def receive(self, data: bytes, now_s: float) -> list[Action]:
         """Handle a serialized packet from a neighbour. No bytes make this raise."""
         if len(data) > limits.MAX_PACKET_BYTES:
-            return [self._count(wire.REASON_OVERSIZED, None)]
+            return [self.count(wire.REASON_OVERSIZED, None)]
         try:
             packet = Packet.FromString(data)
         except DecodeError:
-            return [self._count(wire.REASON_MALFORMED, None)]
+            return [self.count(wire.REASON_MALFORMED, None)]
         epoch = self.epochs.get(packet.epoch)
         if epoch is None:
             reason = wire.REASON_STALE_EPOCH if packet.epoch else wire.REASON_MALFORMED
-            return [self._count(reason, packet)]
+            return [self.count(reason, packet)]
         try:
             table = epoch.table
             to_anyone = packet.destination == ANY_NODE
@@ -156,7 +159,7 @@ class Core:
             epoch.address(answer, _source(cause))
             return self._route(epoch, answer, now_s)
         except DropError as error:
-            return [self._count(error.reason, answer)]
+            return [self.count(error.reason, answer)]
 
     def acknowledge(self, packet: Packet, now_s: float) -> list[Action]:
         """Send the receipt for a packet that has arrived, if it asks for one."""
@@ -168,7 +171,7 @@ class Core:
 
     def drop(self, packet: Packet, reason: Reason, now_s: float) -> list[Action]:
         """Count a packet as lost here, and tell its source why if the rate allows."""
-        actions: list[Action] = [self._count(reason, packet)]
+        actions: list[Action] = [self.count(reason, packet)]
         is_reported = packet.kind not in _NEVER_REPORTED and reason != wire.REASON_MALFORMED
         if is_reported and self._notices.allows(now_s):
             report = Report(reason=reason, trace=packet.trace, bypassed=packet.bypassed)
@@ -183,6 +186,11 @@ class Core:
         if trace.nodes:
             del trace.nodes[-1:], trace.ports[-1:], trace.steps[-1:], trace.roots[-1:]
         return self.drop(packet, reason, now_s)
+
+    def count(self, reason: Reason, packet: Packet | None) -> Dropped:
+        """Count a packet as lost here, and tell nobody."""
+        self.drops[reason_name(reason)] += 1
+        return Dropped(reason, packet)
 
     def _route(self, epoch: Epoch, packet: Packet, now_s: float) -> list[Action]:
         peer = forward(epoch.table, packet, self.up)
@@ -240,10 +248,6 @@ class Core:
     def _tell(self, question: Packet, record: bytes, now_s: float) -> list[Action]:
         reply = Packet(kind=wire.KIND_LOOKUP_REPLY, id=question.id, payload=record)
         return self.answer(question, reply, now_s)
-
-    def _count(self, reason: Reason, packet: Packet | None) -> Dropped:
-        self.drops[reason_name(reason)] += 1
-        return Dropped(reason, packet)
 
 
 def _source(packet: Packet) -> Label:

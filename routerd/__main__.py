@@ -1,0 +1,50 @@
+"""The `routerd` command: its flags, and how errors become exit statuses."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+from routerd import ConfigError, RouterError, __version__
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="routerd",
+        description="Run one router until SIGTERM or SIGINT. It stores what the flags and the "
+        "controller give it, so from the second start on it needs only --state-dir.",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("--state-dir", type=Path, required=True, metavar="DIR", help="made if need be")
+    add("--name", help="the node's name, unless the state or a config gives it")
+    add("--links", type=Path, metavar="FILE", help="a LinkConfig: protobuf, or JSON in *.json")
+    add("--config", type=Path, metavar="FILE", help="a NodeConfig, from `routerctl export`")
+    add(
+        "--control",
+        metavar="ADDRESS",
+        help="where the control API listens: unix:PATH or IP:PORT (default: DIR/control.sock)",
+    )
+    add("--tls-cert", type=Path, metavar="FILE", help="PEM; needed to listen beyond loopback")
+    add("--tls-key", type=Path, metavar="FILE", help="PEM")
+    add("--lifeline", type=int, help=argparse.SUPPRESS)
+    add("--version", action="version", version=f"routerd {__version__}")
+    return parser
+
+
+def main() -> None:
+    flags = _parser().parse_args()
+    try:
+        from routerd.daemon import run  # Slow to import, so --help does without.
+
+        run(flags)
+    except (RouterError, ConfigError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The control API over HTTP, as control.proto specifies it: its server and its client."""

@@ -1,0 +1,149 @@
+"""The routes of the control API. Each runs after its caller's token has been accepted."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
+
+from aiohttp import web
+from google.protobuf import json_format
+from google.protobuf.message import DecodeError, Message
+
+from routerd.api.protocol import JSON, LENGTH_BYTES, MAX_WAIT_S, PROTOBUF
+from routerd.core import limits
+from routerd.engine import Engine
+from routerd.errors import ClosedError, PayloadTooLargeError
+from routerd.sender import check_request, check_service
+from routerd.wire.v1.control_pb2 import Delivery, EpochChoice, SendRequest
+from routerd.wire.v1.link_config_pb2 import LinkConfig
+from routerd.wire.v1.node_config_pb2 import NodeConfig
+
+BODY_TIMEOUT_S = 60.0
+
+Body = TypeVar("Body", bound=Message)
+
+
+class Route(NamedTuple):
+    method: str
+    needs_admin: bool
+    handler: Callable[[web.BaseRequest, Engine], Awaitable[web.StreamResponse]]
+
+
+def respond(request: web.BaseRequest, answer: Message, status: int = 200) -> web.Response:
+    if _accepts_protobuf(request):
+        return web.Response(status=status, body=answer.SerializeToString(), content_type=PROTOBUF)
+    return web.Response(status=status, body=_json_line(answer), content_type=JSON)
+
+
+async def _status(request: web.BaseRequest, engine: Engine) -> web.Response:
+    if "after" in request.query:
+        wait_s = float(request.query.get("wait_s", MAX_WAIT_S))
+        if not 0 <= wait_s <= MAX_WAIT_S:
+            raise ValueError(f"wait_s must be from 0 to {MAX_WAIT_S:g}")
+        await engine.wait_for_change(int(request.query["after"]), wait_s)
+    if engine.exchange.is_closed:
+        raise ClosedError("the router is closing")
+    return respond(request, engine.status())
+
+
+async def _links(request: web.BaseRequest, engine: Engine) -> web.Response:
+    await engine.set_links(await _read_bytes(request, LinkConfig, limits.MAX_LINK_CONFIG_BYTES))
+    return respond(request, engine.status())
+
+
+async def _stage(request: web.BaseRequest, engine: Engine) -> web.Response:
+    await engine.stage(await _read_bytes(request, NodeConfig, limits.MAX_CONFIG_BYTES))
+    return respond(request, engine.status())
+
+
+async def _activate(request: web.BaseRequest, engine: Engine) -> web.Response:
+    await engine.activate((await _read(request, EpochChoice)).epoch)
+    return respond(request, engine.status())
+
+
+async def _retire(request: web.BaseRequest, engine: Engine) -> web.Response:
+    await engine.retire((await _read(request, EpochChoice)).epoch)
+    return respond(request, engine.status())
+
+
+async def _send(request: web.BaseRequest, engine: Engine) -> web.Response:
+    wanted = await _read(request, SendRequest)
+    check_request(wanted)
+    return respond(request, await engine.submit(wanted))
+
+
+async def _messages(request: web.BaseRequest, engine: Engine) -> web.StreamResponse:
+    service = check_service(int(request.query.get("service", 0)))
+    mailbox = None if service else engine.exchange.mailbox
+    backlog = mailbox or engine.exchange.listen(service)
+    is_binary = _accepts_protobuf(request)
+    stream = web.StreamResponse()
+    stream.content_type = PROTOBUF if is_binary else "application/x-ndjson"
+    try:
+        with suppress(ClosedError, ConnectionError):
+            await stream.prepare(request)
+            while True:
+                data = await backlog.get()
+                if is_binary:
+                    await stream.write(len(data).to_bytes(LENGTH_BYTES) + data)
+                else:
+                    await stream.write(_json_line(Delivery.FromString(data)))
+    finally:
+        if backlog is not mailbox:
+            backlog.close()
+    return stream
+
+
+ROUTES = {
+    "/v1/status": Route("GET", False, _status),
+    "/v1/links": Route("PUT", True, _links),
+    "/v1/stage": Route("POST", True, _stage),
+    "/v1/activate": Route("POST", True, _activate),
+    "/v1/retire": Route("POST", True, _retire),
+    "/v1/send": Route("POST", False, _send),
+    "/v1/messages": Route("GET", False, _messages),
+}
+
+
+def from_json(text: bytes, kind: type[Message]) -> bytes:
+    """Turn a message in protobuf's JSON form into its serialized form."""
+    try:
+        return json_format.Parse(text, kind()).SerializeToString()
+    except (json_format.ParseError, UnicodeError, RecursionError) as error:
+        raise ValueError(f"the JSON is not a {kind.__name__}: {error}") from None
+
+
+async def _read(request: web.BaseRequest, kind: type[Body]) -> Body:
+    try:
+        return kind.FromString(await _read_bytes(request, kind, limits.MAX_PACKET_BYTES))
+    except DecodeError:
+        raise ValueError(f"the body is not a {kind.__name__}") from None
+
+
+async def _read_bytes(request: web.BaseRequest, kind: type[Message], max_bytes: int) -> bytes:
+    body = bytearray()
+    too_long = PayloadTooLargeError(f"the body is over {max_bytes:,} bytes")
+    if (request.content_length or 0) > max_bytes:
+        raise too_long
+    try:
+        async with asyncio.timeout(BODY_TIMEOUT_S):
+            async for chunk in request.content.iter_any():
+                body += chunk
+                if len(body) > max_bytes:
+                    raise too_long
+    except (TimeoutError, web.RequestPayloadError):
+        raise ValueError("the body is cut off") from None
+    if request.content_type == JSON:
+        return await asyncio.to_thread(from_json, bytes(body), kind)
+    return bytes(body)
+
+
+def _accepts_protobuf(request: web.BaseRequest) -> bool:
+    return PROTOBUF in request.headers.get("Accept", "")
+
+
+def _json_line(message: Message) -> bytes:
+    text = json_format.MessageToJson(message, preserving_proto_field_name=True, indent=None)
+    return text.encode() + b"\n"

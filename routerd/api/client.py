@@ -1,0 +1,143 @@
+"""Calls to a router in another process."""
+
+from __future__ import annotations
+
+import asyncio
+import ssl
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TypeVar
+
+import aiohttp
+from google.protobuf.message import DecodeError, Message
+
+from routerd.api.protocol import ERRORS, LENGTH_BYTES, PROTOBUF, parse_address
+from routerd.errors import ControlError
+from routerd.inbox import Backlog
+from routerd.sender import DEFAULT_TIMEOUT_S
+from routerd.wire.v1.control_pb2 import EpochChoice, Refusal, SendRequest, SendResult, Status
+from routerd.wire.v1.link_config_pb2 import LinkConfig
+from routerd.wire.v1.node_config_pb2 import NodeConfig
+
+# How long a router may take to answer at once, and to answer after writing to its disk.
+ANSWER_TIMEOUT_S = 5.0
+CHANGE_TIMEOUT_S = 30.0
+MAX_SENDS_AT_ONCE = 64
+
+Answer = TypeVar("Answer", bound=Message)
+
+
+class Client:
+    """Raises ControlError if the router is away, and otherwise what the router itself would."""
+
+    def __init__(self, address: str, name: str, token: str, tls: ssl.SSLContext | None = None):
+        self.name = name
+        place = parse_address(address)
+        connector: aiohttp.BaseConnector
+        if isinstance(place, Path):
+            self._base, connector = "http://router", aiohttp.UnixConnector(str(place), limit=0)
+        else:
+            self._base = f"{'https' if tls else 'http'}://{place}"
+            connector = aiohttp.TCPConnector(ssl=tls or True, limit=0)
+        self._session = aiohttp.ClientSession(
+            connector=connector,
+            headers={"Authorization": f"Bearer {token}", "Accept": PROTOBUF},
+            timeout=aiohttp.ClientTimeout(),
+        )
+        self._sends = asyncio.Semaphore(MAX_SENDS_AT_ONCE)
+        self._streams: set[asyncio.Task[None]] = set()
+
+    async def close(self) -> None:
+        for stream in self._streams:
+            stream.cancel()
+        await asyncio.gather(*self._streams, return_exceptions=True)
+        await self._session.close()
+
+    async def status(self, after: int | None = None, wait_s: float = 0) -> Status:
+        """With `after`, wait up to `wait_s` for another revision than that."""
+        query = {} if after is None else {"after": str(after), "wait_s": str(wait_s)}
+        return await self._call("GET", "status", None, Status, wait_s + ANSWER_TIMEOUT_S, query)
+
+    async def set_links(self, config: LinkConfig) -> Status:
+        return await self._call("PUT", "links", config, Status)
+
+    async def stage(self, config: NodeConfig) -> Status:
+        return await self._call("POST", "stage", config, Status)
+
+    async def activate(self, epoch: int) -> Status:
+        return await self._call("POST", "activate", EpochChoice(epoch=epoch), Status)
+
+    async def retire(self, epoch: int) -> Status:
+        return await self._call("POST", "retire", EpochChoice(epoch=epoch), Status)
+
+    async def submit(self, request: SendRequest) -> SendResult:
+        timeout_s = (request.timeout_ms / 1000 or DEFAULT_TIMEOUT_S) + ANSWER_TIMEOUT_S
+        async with self._sends:
+            return await self._call("POST", "send", request, SendResult, timeout_s)
+
+    async def listen(self, service: int) -> Backlog:
+        """Return once the router is listening. Closing the backlog ends that."""
+        with self._reaching():
+            async with asyncio.timeout(ANSWER_TIMEOUT_S):
+                response = await self._open("GET", "messages", None, {"service": str(service)})
+
+        def end(_: object = None) -> None:
+            stream.cancel()
+            response.close()
+            backlog.close(f"router {self.name!r} has gone")
+
+        backlog = Backlog(end)
+        stream = asyncio.create_task(_pump(response.content, backlog))
+        self._streams.add(stream)
+        stream.add_done_callback(self._streams.discard)
+        stream.add_done_callback(end)
+        return backlog
+
+    async def _call(
+        self,
+        method: str,
+        route: str,
+        body: Message | None,
+        answer: type[Answer],
+        timeout_s: float = CHANGE_TIMEOUT_S,
+        query: Mapping[str, str] | None = None,
+    ) -> Answer:
+        with self._reaching():
+            async with asyncio.timeout(timeout_s):
+                async with await self._open(method, route, body, query or {}) as response:
+                    return answer.FromString(await response.read())
+
+    async def _open(
+        self, method: str, route: str, body: Message | None, query: Mapping[str, str]
+    ) -> aiohttp.ClientResponse:
+        if self._session.closed:
+            raise ControlError(f"the connection to router {self.name!r} is closed")
+        response = await self._session.request(
+            method,
+            f"{self._base}/v1/{route}",
+            params={"router": self.name, **query},
+            data=None if body is None else aiohttp.BytesPayload(body.SerializeToString()),
+            allow_redirects=False,
+        )
+        if response.status == 200:
+            return response
+        async with response:
+            error = Refusal.FromString(await response.read()).error
+        raise ERRORS.get(response.status, ControlError)(f"router {self.name!r}: {error}")
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
+        except (aiohttp.ClientError, OSError, DecodeError) as error:
+            cause = getattr(error, "strerror", None) or str(error) or "it timed out"
+            raise ControlError(f"router {self.name!r} does not answer: {cause}") from None
+
+
+async def _pump(content: aiohttp.StreamReader, backlog: Backlog) -> None:
+    with suppress(asyncio.IncompleteReadError, aiohttp.ClientError, OSError):
+        while True:
+            await backlog.wait_for_room()
+            size = int.from_bytes(await content.readexactly(LENGTH_BYTES))
+            backlog.put(await content.readexactly(size))

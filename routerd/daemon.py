@@ -1,0 +1,84 @@
+"""One router as a process of its own."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import signal
+from argparse import Namespace
+from pathlib import Path
+
+from google.protobuf.message import Message
+
+from routerd.api.calls import from_json
+from routerd.api.protocol import parse_address
+from routerd.core.errors import ConfigError
+from routerd.core.table import Table
+from routerd.lifeline import hold_lifeline
+from routerd.links.config import check_link_config, check_name, parse_link_config
+from routerd.router import Router
+from routerd.wire.v1.link_config_pb2 import LinkConfig
+from routerd.wire.v1.node_config_pb2 import NodeConfig
+from routerd.wire.v1.state_pb2 import Settings
+
+_log = logging.getLogger(__name__)
+
+
+def run(flags: Namespace) -> None:
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    try:
+        from uvloop import new_event_loop
+    except ImportError:
+        from asyncio import new_event_loop  # type: ignore[assignment]
+    with asyncio.Runner(loop_factory=new_event_loop) as runner:
+        runner.run(_serve(flags))
+
+
+async def _serve(flags: Namespace) -> None:
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    if flags.lifeline is not None:
+        hold_lifeline(flags.lifeline, stop.set)
+
+    links, links_name = _read(flags.links, LinkConfig)
+    config, config_name = _read(flags.config, NodeConfig)
+    if flags.name is not None:
+        check_name(flags.name)
+    settings = Settings(
+        name=flags.name or links_name or config_name,
+        control=flags.control and _absolute(flags.control),
+        tls_cert=flags.tls_cert and str(flags.tls_cert.absolute()),
+        tls_key=flags.tls_key and str(flags.tls_key.absolute()),
+    )
+    router = Router.from_dir(flags.state_dir)
+    await router._start(settings, links=links, config=config, mailbox=True)
+    try:
+        _log.info("router %r has started, in epoch %s", router.name, router.epoch or "none")
+        await stop.wait()
+        _log.info("router %r is stopping", router.name)
+    finally:
+        await router.close()
+
+
+def _read(file: Path | None, kind: type[Message]) -> tuple[bytes | None, str]:
+    """Return a config that has passed its checks, and the name of the router that it is for."""
+    if file is None:
+        return None, ""
+    try:
+        data = file.read_bytes()
+        if file.suffix == ".json":
+            data = from_json(data, kind)
+        if kind is LinkConfig:
+            return data, check_link_config(parse_link_config(data)).name
+        return data, Table.parse(data).label.name
+    except OSError as error:
+        raise ConfigError(f"{file}: {error.strerror}") from None
+    except ValueError as error:
+        raise ConfigError(f"{file}: {error}") from None
+
+
+def _absolute(address: str) -> str:
+    """The address is stored, and the next start may be from another folder."""
+    place = parse_address(address)
+    return f"unix:{place.absolute()}" if isinstance(place, Path) else address

@@ -1,0 +1,199 @@
+"""A whole router but for its sockets, its disk and its API: what the simulator runs too."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from copy import copy
+from hashlib import sha256
+from random import Random
+from typing import Any
+
+from routerd._version import __version__
+from routerd.core.errors import ConfigError
+from routerd.core.router import Core
+from routerd.core.table import Table
+from routerd.dispatch import Dispatcher
+from routerd.errors import ClosedError
+from routerd.exchange import Exchange
+from routerd.links.config import check_link_config, parse_link_config
+from routerd.links.switchboard import Carrier
+from routerd.names import Resolver
+from routerd.state import Store
+from routerd.wire.v1.control_pb2 import EpochStatus, LinkStatus, Status
+from routerd.wire.v1.link_config_pb2 import LinkConfig
+from routerd.wire.v1.state_pb2 import State
+
+
+class Engine:
+    """Each change is checked whole, then stored, and only then takes effect."""
+
+    def __init__(self, state: State, store: Store, carrier: Carrier, random: Random) -> None:
+        self.name = state.settings.name
+        self.core = Core(self.name)
+        self.exchange = Exchange(self.core, self._touch, random)
+        self._resolver = Resolver(self.exchange, random)
+        self.submit = Dispatcher(self.exchange, self._resolver).submit
+        self._state, self._store, self._carrier = state, store, carrier
+        self._one_change = asyncio.Lock()
+        self._changes: set[asyncio.Task[None]] = set()
+        self._revision = random.getrandbits(48)
+        self._revised = asyncio.Event()
+
+    async def start(self, links: bytes | None = None, config: bytes | None = None) -> None:
+        """Resume from the stored state, with a new LinkConfig and NodeConfig if they are given.
+
+        They are stored together or not at all.
+        """
+        for stored in self._state.configs:
+            table = await asyncio.to_thread(Table.parse, stored)
+            self.core.stage(table)
+            if table.epoch == self._state.active:
+                self.core.activate(table.epoch)
+        link_config = self._state.links if links is None else parse_link_config(links)
+        if config is not None:
+            table = await asyncio.to_thread(Table.parse, config)
+            _check_network(table, link_config)
+            self.core.stage(table)
+            self.core.activate(table.epoch)
+        if links is not None or self._state.HasField("links"):
+            await self._set_links(link_config)
+        else:
+            await self._save(self.core, None)
+
+    async def close(self) -> None:
+        self.exchange.close()
+        self._touch()
+        await self._resolver.close()
+        await asyncio.gather(*self._changes, return_exceptions=True)
+        self.exchange.switchboard.close()  # A change that was under way may have revived it.
+        await self._carrier.close()
+
+    async def set_links(self, data: bytes) -> None:
+        config = await asyncio.to_thread(parse_link_config, data)
+        await self._change(lambda: self._set_links(config))
+
+    async def stage(self, data: bytes) -> None:
+        table = await asyncio.to_thread(Table.parse, data)
+
+        def stage(core: Core) -> None:
+            _check_network(table, self._state.links)
+            core.stage(table)
+
+        await self._change(lambda: self._set_epochs(stage))
+
+    async def activate(self, epoch: int) -> None:
+        await self._change(lambda: self._set_epochs(lambda core: core.activate(epoch)))
+
+    async def retire(self, epoch: int) -> None:
+        await self._change(lambda: self._set_epochs(lambda core: core.retire(epoch)))
+
+    def status(self) -> Status:
+        links, switchboard = self._state.links, self.exchange.switchboard
+        return Status(
+            name=self.name,
+            version=__version__,
+            pid=os.getpid(),
+            revision=self._revision,
+            epochs=[
+                EpochStatus(epoch=number, plan_digest=epoch.table.config.plan_digest)
+                for number, epoch in self.core.epochs.items()
+            ],
+            active=self._state.active,
+            links_digest=links_digest(links),
+            udp_listen=links.udp_listen,
+            tcp_listen=links.tcp_listen,
+            links=[
+                LinkStatus(
+                    peer=link.peer,
+                    up=link.up,
+                    hears=link.hears,
+                    rekeying=link.seal.rekeying,
+                    failures=link.failures,
+                    packets_sent=link.packets_sent,
+                    packets_received=link.packets_received,
+                )
+                for link in switchboard.links.values()
+            ],
+            packet_drops=self.core.drops,
+            frame_drops=switchboard.drops,
+        )
+
+    async def wait_for_change(self, revision: int, timeout_s: float) -> None:
+        """Return once the status has another revision, or the time is up."""
+        if revision == self._revision:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(timeout_s):
+                    await self._revised.wait()
+
+    def _touch(self) -> None:
+        self._revision += 1
+        self._revised.set()
+        self._revised.clear()
+
+    async def _change(self, change: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        """Make one change at a time, and finish it even if the caller leaves.
+
+        Otherwise the disk could hold a change that the running router never made.
+        """
+
+        async def in_turn() -> None:
+            async with self._one_change:
+                if self.exchange.is_closed:
+                    raise ClosedError("the router is closed")
+                await change()
+                self._touch()
+
+        task = asyncio.create_task(in_turn())
+        self._changes.add(task)
+        task.add_done_callback(self._changes.discard)
+        await asyncio.shield(task)
+
+    async def _set_epochs(self, change: Callable[[Core], None]) -> None:
+        trial = copy(self.core)
+        trial.epochs = dict(trial.epochs)
+        change(trial)
+        if (trial.epochs, trial.active) == (self.core.epochs, self.core.active):
+            return
+        await self._save(trial, self._state.links if self._state.HasField("links") else None)
+        is_activation = trial.active is not self.core.active
+        self.core.epochs, self.core.active = trial.epochs, trial.active
+        if is_activation:
+            self._resolver.refresh()
+
+    async def _set_links(self, config: LinkConfig) -> None:
+        settings = await asyncio.to_thread(check_link_config, config)
+        if settings.name != self.name:
+            raise ConfigError(f"the link config is for {settings.name!r}, not {self.name!r}")
+        with self._carrier.binding(settings) as (udp, tcp):
+            bound = copy(config)
+            bound.udp_listen, bound.tcp_listen = str(udp or ""), str(tcp or "")
+            await self._save(self.core, bound)
+        self.exchange.switchboard.configure(settings)
+        await self._carrier.attach(self.exchange.switchboard)
+
+    async def _save(self, core: Core, links: LinkConfig | None) -> None:
+        configs = [epoch.table.config for epoch in core.epochs.values()]
+        active = core.active.table.epoch if core.active else 0
+
+        def save() -> State:
+            state = State(settings=self._state.settings, links=links, active=active)
+            state.configs.extend(config.SerializeToString() for config in configs)
+            self._store.save(state)
+            return State(settings=state.settings, links=links, active=active)
+
+        self._state = await asyncio.to_thread(save)
+
+
+def links_digest(config: LinkConfig) -> bytes:
+    return sha256(config.SerializeToString(deterministic=True)).digest()
+
+
+def _check_network(table: Table, links: LinkConfig) -> None:
+    if table.config.network not in ("", links.network):
+        raise ConfigError(
+            f"the config is for network {table.config.network!r}, "
+            f"and this router is in {links.network!r}"
+        )

@@ -1,0 +1,28 @@
+"""A pipe that ties a process to the one that started it."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+from collections.abc import Callable
+
+
+def hold_lifeline(descriptor: int, on_broken: Callable[[], object]) -> None:
+    """Call `on_broken` if the pipe closes, as it does when its holder dies in any way.
+
+    A holder that wants us to outlive it writes one byte for us first.
+    """
+    loop = asyncio.get_running_loop()
+
+    def read() -> None:
+        try:
+            is_released = os.read(descriptor, 1)
+        except BlockingIOError:  # Another process on the same pipe took that byte.
+            return
+        loop.remove_reader(descriptor)
+        os.close(descriptor)
+        if not is_released:
+            on_broken()
+
+    os.set_blocking(descriptor, False)
+    loop.add_reader(descriptor, read)

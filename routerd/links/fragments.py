@@ -1,0 +1,67 @@
+"""Splitting a packet that is too long for a frame, and joining it within a fixed budget."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from routerd.core.limits import MAX_PACKET_BYTES
+from routerd.links.errors import Fault, FrameError
+from routerd.wire.v1.frame_pb2 import Fragment
+
+MAX_FRAGMENTS = 1024
+MAX_PARTIAL_PACKETS = 4
+PARTIAL_LIFETIME_S = 2.0
+
+
+def split(packet: bytes, number: int, room_bytes: int) -> list[Fragment]:
+    starts = range(0, len(packet), room_bytes)
+    return [
+        Fragment(packet=number, index=index, count=len(starts), data=packet[at : at + room_bytes])
+        for index, at in enumerate(starts)
+    ]
+
+
+@dataclass(slots=True)
+class _Partial:
+    count: int
+    expires_s: float
+    size_bytes: int = 0
+    pieces: dict[int, bytes] = field(default_factory=dict)
+
+
+class Reassembler:
+    """Past the limit, the oldest partial packet is given up."""
+
+    def __init__(self, drops: Counter[str]) -> None:
+        self._drops = drops
+        self._partials: dict[int, _Partial] = {}  # The oldest first.
+
+    def add(self, fragment: Fragment, now_s: float) -> bytes | None:
+        """Return the packet that a fragment completes."""
+        if not fragment.index < fragment.count <= MAX_FRAGMENTS:
+            raise FrameError(Fault.MALFORMED)
+        partial = self._partials.get(fragment.packet)
+        if partial is None:
+            if len(self._partials) == MAX_PARTIAL_PACKETS:
+                self._give_up(next(iter(self._partials)))
+            partial = _Partial(fragment.count, now_s + PARTIAL_LIFETIME_S)
+            self._partials[fragment.packet] = partial
+        if fragment.count != partial.count or fragment.index in partial.pieces:
+            raise FrameError(Fault.MALFORMED)
+        piece = fragment.data
+        if partial.size_bytes + len(piece) > MAX_PACKET_BYTES:
+            raise FrameError(Fault.OVERSIZED)
+        partial.size_bytes += len(piece)
+        partial.pieces[fragment.index] = piece
+        if len(partial.pieces) < partial.count:
+            return None
+        del self._partials[fragment.packet]
+        return b"".join(partial.pieces[index] for index in range(partial.count))
+
+    def expire(self, now_s: float) -> None:
+        for number in [n for n, partial in self._partials.items() if partial.expires_s <= now_s]:
+            self._give_up(number)
+
+    def _give_up(self, number: int) -> None:
+        self._drops[Fault.INCOMPLETE] += len(self._partials.pop(number).pieces)

@@ -1,0 +1,79 @@
+"""The carrier of a real router: its UDP port, its TCP listener and its connections."""
+
+from __future__ import annotations
+
+import os
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+from routerd.core.errors import ConfigError
+from routerd.endpoints import Endpoint
+from routerd.links.config import LinkSettings
+from routerd.links.switchboard import Switchboard
+from routerd.links.tcp import TcpLinks
+from routerd.links.udp import UdpLinks, bind_udp
+
+
+class Sockets:
+    def __init__(self) -> None:
+        self._udp_socket: socket.socket | None = None
+        self._tcp_socket: socket.socket | None = None
+        self._udp: UdpLinks | None = None
+        self._tcp: TcpLinks | None = None
+
+    @contextmanager
+    def binding(self, settings: LinkSettings) -> Iterator[tuple[Endpoint | None, Endpoint | None]]:
+        with ExitStack() as undo:
+            udp = _bind("UDP", settings.udp_listen, self._udp_socket, bind_udp, undo)
+            tcp = _bind("TCP", settings.tcp_listen, self._tcp_socket, _bind_tcp, undo)
+            yield _endpoint(udp), _endpoint(tcp)
+            undo.pop_all()
+        self._udp_socket, self._tcp_socket = udp, tcp
+
+    async def attach(self, switchboard: Switchboard) -> None:
+        if self._udp and self._udp.socket is not self._udp_socket:
+            self._udp.close()
+            self._udp = None
+        if self._udp_socket:
+            self._udp = self._udp or UdpLinks(self._udp_socket, switchboard)
+            self._udp.attach()
+        if (
+            self._tcp
+            or self._tcp_socket
+            or any(k.spec.over_tcp for k in switchboard.links.values())
+        ):
+            self._tcp = self._tcp or TcpLinks(switchboard)
+            await self._tcp.attach(self._tcp_socket)
+
+    async def close(self) -> None:
+        if self._udp:
+            self._udp.close()
+        if self._tcp:
+            await self._tcp.close()
+
+
+def _bind_tcp(endpoint: Endpoint) -> socket.socket:
+    return socket.create_server(endpoint, family=endpoint.family)
+
+
+def _bind(
+    transport: str,
+    wanted: Endpoint | None,
+    held: socket.socket | None,
+    bind: Callable[[Endpoint], socket.socket],
+    undo: ExitStack,
+) -> socket.socket | None:
+    if wanted is None:
+        return None
+    if (bound := _endpoint(held)) and wanted in (bound, bound._replace(port=0)):
+        return held
+    try:
+        return undo.enter_context(bind(wanted))
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
+        raise ConfigError(f"cannot listen on {transport} {wanted}: {cause}") from None
+
+
+def _endpoint(bound: socket.socket | None) -> Endpoint | None:
+    return Endpoint(*bound.getsockname()[:2]) if bound else None

@@ -1,0 +1,165 @@
+"""All the links of one router, with one timer and one flush."""
+
+from __future__ import annotations
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from random import Random
+from typing import Protocol
+
+from google.protobuf.message import DecodeError
+
+from routerd.core.limits import FRAME_VERSION, MAX_FRAME_BYTES
+from routerd.endpoints import Endpoint
+from routerd.links.config import LinkSettings
+from routerd.links.errors import Fault, FrameError
+from routerd.links.link import Link, Wire
+from routerd.wire.v1.frame_pb2 import Frame
+
+# Timers are rounded, by uvloop to the millisecond, and may fire that much early.
+_TIMER_SLACK_S = 0.001
+
+
+class Carrier(Protocol):
+    """Gives links their wires: real sockets, or a simulator's."""
+
+    def binding(
+        self, settings: LinkSettings
+    ) -> AbstractContextManager[tuple[Endpoint | None, Endpoint | None]]:
+        """Take the endpoints to listen on, UDP and TCP, and give them back if the block fails."""
+
+    async def attach(self, switchboard: Switchboard) -> None:
+        """Serve the links as they are now configured."""
+
+    async def close(self) -> None: ...
+
+
+class Switchboard:
+    def __init__(
+        self,
+        on_packet: Callable[[bytes, float], None],
+        on_change: Callable[[], None],
+        random: Random,
+    ) -> None:
+        self.links: dict[str, Link] = {}
+        self.up: set[str] = set()
+        self.drops: Counter[str] = Counter()
+        self._on_packet, self._on_change, self._random = on_packet, on_change, random
+        self._loop = asyncio.get_running_loop()
+        self._by_tag: dict[int, Link] = {}
+        self._unflushed: dict[str, Link] = {}
+        self._network = ""
+        self._interval_s = self._hello_at_s = self._wake_at_s = 0.0
+        self._timer: asyncio.TimerHandle | None = None
+
+    def configure(self, settings: LinkSettings) -> None:
+        """Apply a config. A link that stays keeps its session."""
+        kept = self.links if settings.network == self._network else {}
+        self._network, self._interval_s = settings.network, settings.hello_interval_ms / 1000
+        self.links = {}
+        for spec in settings.links:
+            link = self.links[spec.peer] = kept.get(spec.peer) or Link(settings, spec, self.drops)
+            link.configure(settings, spec)
+            self._note(link)
+        self._by_tag = {link.seal.receiving_tag: link for link in self.links.values()}
+        self.up.intersection_update(self.links)
+        self._hello_at_s = self._loop.time()
+        self._wake_at(self._hello_at_s)
+
+    def close(self) -> None:
+        self._flush()
+        if self._timer:
+            self._timer.cancel()
+        self.links, self._by_tag = {}, {}
+        self.up.clear()
+
+    def send(self, peer: str, packet: bytes) -> bool:
+        """Queue a packet for a link that is up. It leaves within this turn of the loop."""
+        if not self._unflushed:
+            self._loop.call_soon(self._flush)
+        link = self._unflushed[peer] = self.links[peer]
+        return link.enqueue(packet)
+
+    def receive(self, data: bytes, via: Wire | None = None) -> Link | None:
+        """Handle bytes from anyone. Return their link, unless they were dropped."""
+        now_s = self._loop.time()
+        try:
+            frame = _decode(data)
+            link = self._by_tag.get(frame.link)
+            if link is None or link.spec.over_tcp != (via is not None):
+                raise FrameError(Fault.UNKNOWN_LINK)
+            try:
+                packets = link.receive(frame, now_s, via)
+            finally:
+                self._note(link)
+        except FrameError as error:
+            self.drops[error.fault] += 1
+            return None
+        if link.hears and link.deadline_s < self._wake_at_s:
+            self._wake_at(link.deadline_s)  # The peer's hellos are faster than ours.
+        for packet in packets:
+            self._on_packet(packet, now_s)
+        return link
+
+    def disconnect(self, link: Link) -> None:
+        """A link has lost its wire, so there is no need to wait for missing hellos."""
+        link.wire = None
+        link.lose_peer()
+        if self.links.get(link.peer) is link:
+            self._note(link)
+
+    def _note(self, link: Link) -> None:
+        if link.up == (link.peer in self.up):
+            return
+        if link.up:
+            self.up.add(link.peer)
+        else:
+            self.up.remove(link.peer)
+            link.failures += 1
+        self._on_change()
+
+    def _flush(self) -> None:
+        links, self._unflushed = self._unflushed, {}
+        for link in links.values():
+            link.flush()
+
+    def _wake_at(self, time_s: float) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._wake_at_s = time_s
+        self._timer = self._loop.call_at(time_s + _TIMER_SLACK_S, self._wake)
+
+    def _wake(self) -> None:
+        now_s = self._loop.time()
+        # If we were held up, the peers' hellos may be waiting unread. Their silence proves nothing.
+        was_held_up = now_s - self._wake_at_s > self._interval_s / 2
+        is_hello_due = now_s >= self._hello_at_s
+        if is_hello_due:
+            # Shortened by up to a quarter, as in BFD, so that routers do not fall into step.
+            self._hello_at_s = now_s + self._interval_s * self._random.uniform(0.75, 1)
+        wake_at_s = self._hello_at_s
+        for link in self.links.values():
+            if was_held_up:
+                link.deadline_s = max(link.deadline_s, now_s + self._interval_s)
+            link.expire(now_s)
+            self._note(link)
+            if is_hello_due:
+                link.hello()
+            if link.hears:
+                wake_at_s = min(wake_at_s, link.deadline_s)
+        if self.links:
+            self._wake_at(wake_at_s)
+
+
+def _decode(data: bytes) -> Frame:
+    if len(data) > MAX_FRAME_BYTES:
+        raise FrameError(Fault.OVERSIZED)
+    try:
+        frame = Frame.FromString(data)
+    except DecodeError:
+        raise FrameError(Fault.MALFORMED) from None
+    if frame.version != FRAME_VERSION:
+        raise FrameError(Fault.UNKNOWN_VERSION if frame.version else Fault.MALFORMED)
+    return frame

@@ -1,0 +1,180 @@
+"""Links over TCP: one end dials, again and again, and the other listens."""
+
+from __future__ import annotations
+
+import asyncio
+import socket
+from contextlib import suppress
+from random import uniform
+from typing import cast
+
+from routerd.core.limits import MAX_FRAME_BYTES
+from routerd.endpoints import Endpoint
+from routerd.links.errors import Fault
+from routerd.links.link import Link
+from routerd.links.switchboard import Switchboard
+
+MAX_QUEUE_BYTES = 1024 * 1024
+MAX_STRANGERS = 256
+# A connection ends after this long without a neighbour that is heard through it.
+PATIENCE_S = 5.0
+FIRST_RETRY_S = 0.05
+LAST_RETRY_S = 1.0
+_LENGTH_BYTES = 4
+
+
+class _Connection(asyncio.BufferedProtocol):
+    """Frames on a stream. It is a stranger until a frame from it has opened."""
+
+    def __init__(self, owner: TcpLinks) -> None:
+        self._owner = owner
+        self._loop = asyncio.get_running_loop()
+        self._unread = bytearray()
+        self.link: Link | None = None
+        self.congested = False
+        self.was_heard = False
+        self.closed = asyncio.Event()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._transport.set_write_buffer_limits(MAX_QUEUE_BYTES)
+        self._heard_at_s = self._loop.time()
+        self._timer = self._loop.call_later(PATIENCE_S, self._check)
+        self._owner.admit(self)
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._timer.cancel()
+        self._owner.forget(self)
+        self.closed.set()
+
+    def pause_writing(self) -> None:
+        self.congested = True
+
+    def resume_writing(self) -> None:
+        self.congested = False
+
+    def get_buffer(self, size_hint: int) -> memoryview:
+        return self._owner.scratch
+
+    def buffer_updated(self, count: int) -> None:
+        unread = self._unread
+        unread += self._owner.scratch[:count]
+        while len(unread) >= _LENGTH_BYTES and not self._transport.is_closing():
+            end = _LENGTH_BYTES + int.from_bytes(unread[:_LENGTH_BYTES])
+            if end > _LENGTH_BYTES + MAX_FRAME_BYTES:
+                self._owner.switchboard.drops[Fault.OVERSIZED] += 1
+                self.close()
+            if len(unread) < end:
+                break
+            frame = bytes(unread[_LENGTH_BYTES:end])
+            del unread[:end]
+            link = self._owner.switchboard.receive(frame, self)
+            if link and link.wire is self and link.hears:
+                self._heard_at_s, self.was_heard = self._loop.time(), True
+                if link is not self.link:
+                    self._owner.assign(self, link)
+        if count == len(self._owner.scratch):
+            # uvloop would read on, many times over, and starve the other links and the timer.
+            self._transport.pause_reading()
+            self._loop.call_soon(self._transport.resume_reading)
+
+    def send(self, frame: bytes) -> bool:
+        # Past the first limit only hellos come, and the rest of a packet that is under way.
+        is_full = self.congested and self._transport.get_write_buffer_size() > 2 * MAX_QUEUE_BYTES
+        if is_full or self._transport.is_closing():
+            return False
+        self._transport.write(len(frame).to_bytes(_LENGTH_BYTES) + frame)
+        return True
+
+    def close(self, *, gently: bool = False) -> None:
+        if gently and not self._transport.get_write_buffer_size():
+            self._transport.close()
+        else:
+            self._transport.abort()
+
+    def _check(self) -> None:
+        is_heard = self.link is not None and self.link.wire is self and self.link.hears
+        if is_heard or self._loop.time() - self._heard_at_s < PATIENCE_S / 2:
+            self._timer = self._loop.call_later(PATIENCE_S, self._check)
+        else:
+            self.close()
+
+
+class TcpLinks:
+    def __init__(self, switchboard: Switchboard) -> None:
+        self.switchboard = switchboard
+        self.scratch = memoryview(bytearray(64 * 1024))
+        self.socket: socket.socket | None = None
+        self._server: asyncio.Server | None = None
+        self._strangers: dict[_Connection, None] = {}  # The oldest first.
+        self._assigned: dict[Link, _Connection] = {}
+        self._dialers: dict[tuple[Link, Endpoint], asyncio.Task[None]] = {}
+
+    async def attach(self, listener: socket.socket | None) -> None:
+        loop = asyncio.get_running_loop()
+        links = {link for link in self.switchboard.links.values() if link.spec.over_tcp}
+        for link in self._assigned.keys() - links:
+            self._assigned[link].close()
+        wanted = {(link, link.spec.endpoint) for link in links if link.spec.endpoint}
+        for dial in self._dialers.keys() - wanted:
+            self._dialers.pop(dial).cancel()
+        for dial in wanted - self._dialers.keys():
+            self._dialers[dial] = loop.create_task(self._dial(*dial))
+        if listener is not self.socket:
+            if self._server:
+                self._server.close()
+            self.socket, self._server = listener, None
+            if listener:
+                self._server = await loop.create_server(lambda: _Connection(self), sock=listener)
+
+    async def close(self) -> None:
+        if self._server:
+            self._server.close()
+        connections = [*self._strangers, *self._assigned.values()]
+        for connection in connections:
+            connection.close(gently=True)
+        for dialer in self._dialers.values():
+            dialer.cancel()
+        endings = [connection.closed.wait() for connection in connections]
+        await asyncio.gather(*self._dialers.values(), *endings, return_exceptions=True)
+
+    def admit(self, connection: _Connection) -> None:
+        """Past the limit the oldest stranger goes, so that idle ones cannot lock neighbours out."""
+        self._strangers[connection] = None
+        if len(self._strangers) > MAX_STRANGERS:
+            oldest = next(iter(self._strangers))
+            del self._strangers[oldest]
+            oldest.close()
+
+    def assign(self, connection: _Connection, link: Link) -> None:
+        self.forget(connection)
+        if replaced := self._assigned.get(link):
+            replaced.close()
+        connection.link, self._assigned[link] = link, connection
+
+    def forget(self, connection: _Connection) -> None:
+        self._strangers.pop(connection, None)
+        if link := connection.link:
+            if self._assigned.get(link) is connection:
+                del self._assigned[link]
+            if link.wire is connection:
+                self.switchboard.disconnect(link)
+
+    async def _dial(self, link: Link, to: Endpoint) -> None:
+        retry_s = FIRST_RETRY_S
+        while True:
+            with suppress(OSError):  # Refused or timed out.
+                async with asyncio.timeout(PATIENCE_S):
+                    loop = asyncio.get_running_loop()
+                    _, connection = await loop.create_connection(lambda: _Connection(self), *to)
+                try:
+                    link.wire = connection
+                    self.assign(connection, link)
+                    link.hello()
+                    await connection.closed.wait()
+                finally:
+                    connection.close(gently=True)
+                if connection.was_heard:
+                    retry_s = FIRST_RETRY_S
+            await asyncio.sleep(retry_s * uniform(0.5, 1))
+            retry_s = min(2 * retry_s, LAST_RETRY_S)

@@ -1,0 +1,112 @@
+"""Links over UDP, all on one port."""
+
+from __future__ import annotations
+
+import asyncio
+import socket
+from contextlib import suppress
+
+from routerd.endpoints import Endpoint
+from routerd.links.switchboard import Switchboard
+
+BUFFER_BYTES = 1024 * 1024
+MAX_OWN_SOCKETS = 64
+# What one socket may bring in one turn of the loop, so that it starves no other and no timer.
+_TURN_FRAMES = 64
+_TURN_BYTES = 64 * 1024
+
+
+def bind_udp(endpoint: Endpoint, *, beside_another: bool = False) -> socket.socket:
+    bound = socket.socket(endpoint.family, socket.SOCK_DGRAM)
+    try:
+        bound.setblocking(False)
+        for option in (socket.SO_RCVBUF, socket.SO_SNDBUF):
+            with suppress(OSError):  # Some systems refuse more than their limit.
+                bound.setsockopt(socket.SOL_SOCKET, option, BUFFER_BYTES)
+        # The first socket shares its port only once it is bound, and so never takes another's.
+        bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, beside_another)
+        bound.bind(endpoint)
+        bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, True)
+    except OSError:
+        bound.close()
+        raise
+    return bound
+
+
+class _UdpWire:
+    congested = False
+
+    def __init__(self, through: socket.socket, to: Endpoint | None) -> None:
+        self._socket, self._to = through, to
+
+    def send(self, frame: bytes) -> bool:
+        try:
+            if self._to:
+                self._socket.sendto(frame, self._to)
+            else:
+                self._socket.send(frame)
+        except OSError:
+            return False
+        return True
+
+
+class UdpLinks:
+    """Each neighbour also gets a connected socket on the port, and so a kernel queue of its own.
+
+    In a single queue, one neighbour's flood, or a stranger's, would push out the hellos of
+    all the others. Past the limit, or where the system refuses, links share the first socket.
+    """
+
+    def __init__(self, shared: socket.socket, switchboard: Switchboard) -> None:
+        self.socket = shared
+        self._switchboard = switchboard
+        self._loop = asyncio.get_running_loop()
+        self._own: dict[Endpoint, socket.socket] = {}
+        self._loop.add_reader(shared.fileno(), self._read, shared)
+
+    def attach(self) -> None:
+        links = self._switchboard.links.values()
+        wanted = [
+            (link, to) for link in links if not link.spec.over_tcp and (to := link.spec.endpoint)
+        ]
+        for endpoint in self._own.keys() - {to for _, to in wanted}:
+            self._close(self._own.pop(endpoint))
+        for link, to in wanted:
+            own = self._own.get(to) or self._connect(to)
+            link.wire = _UdpWire(own, None) if own else _UdpWire(self.socket, to)
+
+    def close(self) -> None:
+        for each in (*self._own.values(), self.socket):
+            self._close(each)
+
+    def _connect(self, to: Endpoint) -> socket.socket | None:
+        if len(self._own) == MAX_OWN_SOCKETS:
+            return None
+        try:
+            own = bind_udp(Endpoint(*self.socket.getsockname()[:2]), beside_another=True)
+        except OSError:
+            return None
+        try:
+            own.connect(to)
+        except OSError:
+            own.close()
+            return None
+        self._own[to] = own
+        self._loop.add_reader(own.fileno(), self._read, own)
+        return own
+
+    def _close(self, closing: socket.socket) -> None:
+        self._loop.remove_reader(closing.fileno())
+        closing.close()
+
+    def _read(self, readable: socket.socket) -> None:
+        budget_bytes = _TURN_BYTES
+        for _ in range(_TURN_FRAMES):
+            try:
+                data = readable.recv(65_536)
+            except OSError:  # Nothing more, or ICMP from a dead neighbour, which hellos notice.
+                return
+            self._switchboard.receive(data)
+            budget_bytes -= len(data)
+            if budget_bytes <= 0:
+                return

@@ -1,0 +1,143 @@
+"""From a name to its label, by asking the directory in the network."""
+
+from __future__ import annotations
+
+import asyncio
+from contextlib import suppress
+from itertools import islice
+from random import Random
+from typing import NamedTuple
+
+from google.protobuf.message import DecodeError
+
+from routerd.core.errors import DropError
+from routerd.core.limits import MAX_NAME_BYTES
+from routerd.core.table import Table
+from routerd.errors import ClosedError, UnknownNameError, UnreachableError
+from routerd.exchange import Exchange
+from routerd.wire.v1.label_pb2 import Label
+from routerd.wire.v1.packet_pb2 import KIND_LOOKUP_REPLY, Packet
+
+MAX_CACHED = 4096
+MAX_LOOKUPS = 1024
+MISS_LIFETIME_S = 1.0
+# How long each holder, and then a search, may take in each round.
+ROUNDS_S = (0.3, 0.6, 1.2, 2.4)
+# After a change of epoch, so many of the names that were used lately are looked up ahead of need.
+MAX_REFRESHED = 64
+REFRESH_USED_WITHIN_S = 10.0
+REFRESH_JITTER_S = 0.5
+
+
+class _Known(NamedTuple):
+    label: Label | None
+    """None for a miss."""
+    epoch: int
+    time_s: float
+    """When the label was last used, or the miss was learned."""
+
+
+class Resolver:
+    def __init__(self, exchange: Exchange, random: Random) -> None:
+        self._exchange, self._core, self._random = exchange, exchange.core, random
+        self._loop = asyncio.get_running_loop()
+        self._cache: dict[str, _Known] = {}  # The least recently used first.
+        self._lookups: dict[str, asyncio.Task[bool]] = {}
+        self._refreshes: list[asyncio.TimerHandle] = []
+
+    async def resolve(self, name: str) -> Label:
+        """Return a name's label in the epoch that is active on return."""
+        while (label := self.cached(name)) is None:
+            lookup = self._begin(name)
+            if lookup is None:
+                raise UnreachableError(name, "queue_full")
+            await asyncio.wait([lookup])  # Unlike awaiting it, this never cancels it for others.
+            if self._exchange.is_closed:
+                raise ClosedError("the router is closed")
+            if not lookup.result():
+                raise UnreachableError(name, "lookup_timeout")
+        return label
+
+    def cached(self, name: str) -> Label | None:
+        """Return the label if it needs no look-up. Raises UnknownNameError after a miss."""
+        table, now_s = self._table(), self._loop.time()
+        if name == self._core.name:
+            return table.label
+        known = self._cache.get(name)
+        if known is None or known.epoch != table.epoch:
+            if len(name.encode()) > MAX_NAME_BYTES:
+                raise UnknownNameError(name)
+            return None
+        if known.label is not None:
+            self._remember(name, _Known(known.label, known.epoch, now_s))
+        elif now_s - known.time_s < MISS_LIFETIME_S:
+            raise UnknownNameError(name)
+        return known.label
+
+    def refresh(self) -> None:
+        """A new epoch is active, so every label is out of date."""
+        self._cancel_refreshes()
+        since_s = self._loop.time() - REFRESH_USED_WITHIN_S
+        for name, known in islice(reversed(self._cache.items()), MAX_REFRESHED):
+            if known.label is not None and known.time_s >= since_s:
+                delay_s = self._random.uniform(0, REFRESH_JITTER_S)
+                self._refreshes.append(self._loop.call_later(delay_s, self._refresh, name))
+
+    async def close(self) -> None:
+        self._cancel_refreshes()
+        for lookup in self._lookups.values():
+            lookup.cancel()
+        await asyncio.gather(*self._lookups.values(), return_exceptions=True)
+
+    def _table(self) -> Table:
+        assert self._core.active, "only a router with a table looks names up"
+        return self._core.active.table
+
+    def _cancel_refreshes(self) -> None:
+        while self._refreshes:
+            self._refreshes.pop().cancel()
+
+    def _refresh(self, name: str) -> None:
+        if (known := self._cache.get(name)) and known.epoch != self._table().epoch:
+            self._begin(name, used_s=known.time_s)
+
+    def _begin(self, name: str, used_s: float | None = None) -> asyncio.Task[bool] | None:
+        """Start a look-up, or join the one under way. Return None past the limit."""
+        if name not in self._lookups and len(self._lookups) < MAX_LOOKUPS:
+            self._lookups[name] = self._loop.create_task(self._look_up(name, used_s))
+        return self._lookups.get(name)
+
+    async def _look_up(self, name: str, used_s: float | None) -> bool:
+        """Ask one holder, the other, and then everyone. Return whether an answer is cached."""
+        try:
+            for timeout_s in ROUNDS_S:
+                round_ends_s = self._loop.time() + timeout_s
+                copies = list(range(len(self._table().directory.trees)))
+                self._random.shuffle(copies)
+                for copy in (*copies, None):
+                    with suppress(TimeoutError, DropError, DecodeError):
+                        async with asyncio.timeout(timeout_s):
+                            if known := await self._ask(name, copy):
+                                self._remember(name, known._replace(time_s=used_s or known.time_s))
+                                return True
+                await asyncio.sleep(round_ends_s - self._loop.time())
+            return False
+        finally:
+            del self._lookups[name]
+
+    async def _ask(self, name: str, copy: int | None) -> _Known | None:
+        answer, _ = await self._exchange.ask(
+            lambda packet, now_s: self._core.look_up(packet, name, copy, now_s), Packet()
+        )
+        if answer.kind != KIND_LOOKUP_REPLY:
+            return None
+        label = Label.FromString(answer.payload) if answer.payload else None
+        if label is not None and (label.name, label.epoch) != (name, answer.epoch):
+            return None
+        return _Known(label, answer.epoch, self._loop.time())
+
+    def _remember(self, name: str, known: _Known) -> None:
+        self._cache.pop(name, None)
+        self._cache[name] = known
+        if len(self._cache) > MAX_CACHED:
+            del self._cache[next(iter(self._cache))]

@@ -1,0 +1,139 @@
+"""A router as one object, for the daemon and for applications that embed one."""
+
+from __future__ import annotations
+
+import os
+from contextlib import AsyncExitStack
+from pathlib import Path
+from random import Random
+from typing import Self
+
+from routerd.api.server import ControlServer
+from routerd.core.epoch import epoch_counter
+from routerd.core.errors import ConfigError
+from routerd.engine import Engine
+from routerd.errors import ClosedError, StateError
+from routerd.inbox import Backlog
+from routerd.links.config import check_name
+from routerd.links.sockets import Sockets
+from routerd.sender import Sender
+from routerd.state import StateDir
+from routerd.wire.v1.control_pb2 import SendRequest, SendResult, Status
+from routerd.wire.v1.label_pb2 import Label
+from routerd.wire.v1.state_pb2 import Settings, State
+
+
+class Router(Sender[str]):
+    """A whole router on the caller's event loop. It leaves signals and logging alone.
+
+    >>> async with Router.from_dir("/var/lib/routerd") as router:
+    ...     inbox = await router.listen(service=7)
+    ...     async for message in inbox:
+    ...         await message.reply(message.payload)
+    """
+
+    def __init__(self, folder: StateDir) -> None:
+        self._folder = folder
+        self._engine: Engine | None = None
+        self._taken = AsyncExitStack()
+
+    @classmethod
+    def from_dir(cls, state_dir: str | os.PathLike[str]) -> Self:
+        """Return the router that a state folder describes. `async with` or `start` starts it.
+
+        It serves its control API as the daemon would, and so follows the controller's installs.
+        """
+        return cls(StateDir(Path(state_dir).absolute()))
+
+    async def start(self) -> None:
+        """Raises StateError or ConfigError, after giving back whatever it took."""
+        if not self._folder.path.is_dir():
+            raise StateError(f"{self._folder.path}: there is no such folder")
+        await self._start(Settings())
+
+    async def close(self) -> None:
+        """Stop, and release every socket, task and lock. Closing twice does no harm."""
+        self._engine = None
+        await self._taken.aclose()
+
+    async def __aenter__(self) -> Self:
+        await self.start()
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
+
+    @property
+    def name(self) -> str:
+        return self._running().name
+
+    @property
+    def label(self) -> Label | None:
+        """This node's routing address, or None until a plan is installed."""
+        active = self._running().core.active
+        return Label.FromString(active.table.label_bytes) if active else None
+
+    @property
+    def epoch(self) -> int | None:
+        """The number of the active epoch, or None until a plan is installed."""
+        active = self._running().core.active
+        return epoch_counter(active.table.epoch) if active else None
+
+    async def status(self) -> Status:
+        """Return the router's epochs, links and counters. control.proto explains the fields."""
+        return self._running().status()
+
+    async def _start(
+        self,
+        flags: Settings,
+        *,
+        links: bytes | None = None,
+        config: bytes | None = None,
+        mailbox: bool = False,
+    ) -> None:
+        if self._engine:
+            raise StateError(f"{self._folder.path}: the router has started already")
+        async with AsyncExitStack() as taken:
+            self._folder.lock()
+            taken.callback(self._folder.unlock)
+            state = self._state_with(flags)
+            server = ControlServer(state.settings, self._folder.path / "control.sock")
+            taken.push_async_callback(server.close)
+            engine = Engine(state, self._folder, Sockets(), Random())
+            taken.push_async_callback(engine.close)
+            if mailbox:
+                engine.exchange.keep_mailbox()
+            server.add(engine, self._folder.tokens())
+            await engine.start(links, config)
+            await server.start()
+            self._engine, self._taken = engine, taken.pop_all()
+
+    def _state_with(self, flags: Settings) -> State:
+        state = self._folder.load()
+        stored, path = state.settings, self._folder.path
+        if stored.name and flags.name not in ("", stored.name):
+            raise ConfigError(f"{path} belongs to {stored.name!r}, not {flags.name!r}")
+        stored.MergeFrom(flags)
+        if not stored.name:
+            raise StateError(
+                f"{path} holds no router yet: start routerd once with --name or --links"
+            )
+        check_name(stored.name)
+        return state
+
+    def _running(self) -> Engine:
+        if self._engine is None:
+            raise ClosedError("the router is not running")
+        return self._engine
+
+    async def _submit(self, request: SendRequest) -> SendResult:
+        return await self._running().submit(request)
+
+    async def _listen(self, service: int) -> Backlog:
+        return self._running().exchange.listen(service)
+
+    def _name(self, node: str) -> str:
+        return node
+
+    def _node(self, name: str) -> str:
+        return name

@@ -1,0 +1,117 @@
+"""The calls of an application, which are the same in the router's process and in another."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from math import ceil
+from typing import Generic
+
+from routerd.core.limits import MAX_PAYLOAD_BYTES, MAX_SERVICE
+from routerd.errors import PayloadTooLargeError, UnknownNameError, UnreachableError
+from routerd.inbox import Backlog, Inbox, Node
+from routerd.wire.v1.control_pb2 import SendRequest, SendResult
+from routerd.wire.v1.label_pb2 import Label
+
+DEFAULT_TIMEOUT_S = 5.0
+MAX_TIMEOUT_S = 60.0
+
+
+class Sender(ABC, Generic[Node]):
+    async def listen(self, service: int = 0) -> Inbox[Node]:
+        """Receive what is sent to a service, from 0 to 65,535, until the inbox is closed."""
+        check_service(service)
+        return Inbox(await self._listen(service), self)
+
+    async def send(
+        self,
+        destination: Node | Label,
+        payload: bytes,
+        *,
+        service: int = 0,
+        reply_service: int | None = None,
+        confirm: bool = False,
+        handshake: bool = False,
+        distance: int = 0,
+        timeout_s: float = DEFAULT_TIMEOUT_S,
+    ) -> None:
+        """Send one packet. It arrives whole and at most once, or not at all.
+
+        Args:
+            reply_service: Where `Message.reply` sends to. If unset, the same as `service`.
+            confirm: Wait for the destination's receipt. If unset, return once it has left.
+            handshake: With the scheme `roundtrip`, first agree on the cheaper of two trees.
+            distance: For the scheme `known-distance`, in the plan's integer weights.
+            timeout_s: For the look-up, the handshake and the receipt together.
+
+        Raises:
+            UnknownNameError, UnreachableError, PayloadTooLargeError
+        """
+        request = self._request(destination, timeout_s)
+        request.service = check_service(service)
+        request.reply_service = check_service(service if reply_service is None else reply_service)
+        request.payload, request.distance = bytes(memoryview(payload)), distance
+        request.confirm, request.handshake = confirm, handshake
+        await self._submit_or_raise(request)
+
+    async def ping(
+        self, destination: Node | Label, *, timeout_s: float = DEFAULT_TIMEOUT_S
+    ) -> float:
+        """Return the seconds that a packet takes to another router and back. Raises as `send`."""
+        request = self._request(destination, timeout_s)
+        request.echo = True
+        return (await self._submit_or_raise(request)).rtt_ms / 1000
+
+    def _request(self, destination: Node | Label, timeout_s: float) -> SendRequest:
+        if not 0 < timeout_s <= MAX_TIMEOUT_S:
+            raise ValueError(f"timeout_s must be above 0 and at most {MAX_TIMEOUT_S:g}")
+        timeout_ms = ceil(timeout_s * 1000)
+        if isinstance(destination, Label):
+            return SendRequest(label=destination, timeout_ms=timeout_ms)
+        return SendRequest(name=self._name(destination), timeout_ms=timeout_ms)
+
+    async def _submit_or_raise(self, request: SendRequest) -> SendResult:
+        check_request(request)
+        result = await self._submit(request)
+        if result.reason:
+            name = destination_name(request)
+            if result.reason == "unknown_name":
+                raise UnknownNameError(f"{name!r} is unknown, or in another component")
+            raise UnreachableError(name, result.reason, result.reached or None)
+        return result
+
+    @abstractmethod
+    async def _submit(self, request: SendRequest) -> SendResult: ...
+
+    @abstractmethod
+    async def _listen(self, service: int) -> Backlog: ...
+
+    @abstractmethod
+    def _name(self, node: Node) -> str:
+        """Return the name of what the application calls a node."""
+
+    @abstractmethod
+    def _node(self, name: str) -> Node: ...
+
+
+def destination_name(request: SendRequest) -> str:
+    return request.name or request.label.name
+
+
+def check_service(service: int) -> int:
+    if not 0 <= service <= MAX_SERVICE:
+        raise ValueError(f"a service is a number from 0 to {MAX_SERVICE:,}, not {service}")
+    return service
+
+
+def check_request(request: SendRequest) -> None:
+    """Raises ValueError for what no router would send."""
+    if (size := len(request.payload)) > MAX_PAYLOAD_BYTES:
+        raise PayloadTooLargeError(
+            f"the payload has {size:,} bytes, and the limit is {MAX_PAYLOAD_BYTES:,}"
+        )
+    if not destination_name(request):
+        raise ValueError("the destination has no name")
+    if request.timeout_ms > MAX_TIMEOUT_S * 1000:
+        raise ValueError(f"the timeout is over {MAX_TIMEOUT_S:g} s")
+    check_service(request.service)
+    check_service(request.reply_service)
