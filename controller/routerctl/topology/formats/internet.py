@@ -5,6 +5,9 @@ from __future__ import annotations
 import re
 from itertools import islice
 
+import numpy as np
+
+from routerctl.arrays import Ints
 from routerctl.topology.columns import quoted
 from routerctl.topology.draft import Draft, DraftBuilder
 from routerctl.topology.formats import tables
@@ -42,15 +45,35 @@ def _first_lines(source: Source) -> list[str]:
 
 def read_caida(source: Source) -> Draft:
     """Read `provider|customer|-1` and `peer|peer|0`. Traffic flows both ways on either."""
-    split = words("#.*")
-    table = LinkTable(source, {}, widths=range(3, 5), expected="AS|AS|relationship")
-    draft = table.read(split_rows(source, lambda block: split(block.replace("|", " "))))
-    if not "".join(draft.ids).replace(".", "0").isdigit():
-        for node, name in enumerate(draft.ids):
-            if not name.replace(".", "").isdigit():
-                raise draft.error(f"{quoted(name)} is not an AS number", draft.first_link(node))
-    draft.directed = False
-    return draft
+    parts: list[Ints] = [np.empty((0, 3), np.int64)]
+    for first, block in source.blocks():
+        lines = re.sub("#.*", "", block).split("\n")
+        try:
+            if rows := list(filter(str.strip, lines)):
+                parts.append(_relationships(rows))
+        except ValueError:
+            for line, text in enumerate(lines, first):
+                if text.strip() and not _is_relationship(text):
+                    cause = f"expected AS|AS|relationship, but found {quoted(text)}"
+                    raise source.error(cause, line) from None
+            raise
+    ends = np.concatenate(parts)[:, :2].ravel()
+    numbers, first_use, ranks = np.unique(ends, return_index=True, return_inverse=True)
+    order = np.argsort(first_use)
+    nodes = np.argsort(order).astype(np.int32)[ranks]
+    ids = list(map(str, numbers[order].tolist()))
+    return Draft(source.name, ids, nodes[0::2], nodes[1::2], directed=False)
+
+
+def _relationships(rows: list[str]) -> Ints:
+    return np.loadtxt(rows, np.int64, delimiter="|", usecols=(0, 1, 2), ndmin=2)
+
+
+def _is_relationship(text: str) -> bool:
+    try:
+        return len(_relationships([text])) == 1
+    except ValueError:
+        return False
 
 
 def read_snap(source: Source) -> Draft:
