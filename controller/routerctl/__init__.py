@@ -1,0 +1,39 @@
+"""The controller: all that knows the whole graph.
+
+The names in `__all__` are public, as are those of `routerctl.schemes`. The rest may change.
+"""
+
+from typing import TYPE_CHECKING
+
+from routerctl.errors import InputError, NetworkError
+from routerctl.lazy import lazy_exports
+from routerd._version import __version__
+
+if TYPE_CHECKING:
+    from routerctl.building import build
+    from routerctl.evaluate.routes import Route
+    from routerctl.evaluate.stretch import Verification
+    from routerctl.plan import Plan
+    from routerctl.topology.load import load
+    from routerctl.topology.model import Topology
+
+__all__ = [
+    "InputError",
+    "NetworkError",
+    "Plan",
+    "Route",
+    "Topology",
+    "Verification",
+    "__version__",
+    "build",
+    "load",
+]
+__getattr__ = lazy_exports(
+    __name__,
+    building=["build"],
+    evaluate__routes=["Route"],
+    evaluate__stretch=["Verification"],
+    plan=["Plan"],
+    topology__load=["load"],
+    topology__model=["Topology"],
+)

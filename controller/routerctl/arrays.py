@@ -22,3 +22,16 @@ def starts_of(lengths: Ints) -> Ints:
 def owners_of(starts: Ints) -> Ints:
     """Return the run that each item is in: [0, 2, 2, 3] gives [0, 0, 2]."""
     return np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
+
+
+def narrowed(values: Ints) -> Ints:
+    """Return non-negative integers in the smallest signed type that holds them."""
+    largest = int(values.max(initial=0))
+    return values.astype(np.min_scalar_type(-largest - 1), copy=False)
+
+
+def runs(starts: Ints, lengths: Ints) -> Ints:
+    """Return the indices in some runs: starts [7, 2] and lengths [2, 1] give [7, 8, 2]."""
+    packed = starts_of(lengths)
+    indices: Ints = np.repeat(starts - packed[:-1], lengths) + np.arange(packed[-1])
+    return indices

@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from routerctl.cli import topology
+from routerctl.cli import inspect, plans, routes, topology
 from routerctl.cli.options import with_option_groups
 from routerctl.cli.output import printable
 from routerctl.errors import InputError, NetworkError
@@ -15,6 +15,7 @@ from routerd._version import __version__
 
 COMMANDS = {
     "Topologies": topology.COMMANDS,
+    "Plans": plans.COMMANDS | inspect.COMMANDS | routes.COMMANDS,
 }
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)

@@ -4,11 +4,22 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import is_dataclass
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 import typer
 
+from routerctl.errors import InputError
+
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+PlanArgument = Annotated[
+    Path, typer.Argument(metavar="PLAN", show_default=False, help="A file from `build`.")
+]
+Pairs = Annotated[str, typer.Option(metavar="N|all", help="How many pairs to route, both ways.")]
+PairSeed = Annotated[int, typer.Option(help="Which pairs. Every scheme gets the same ones.")]
+Handshake = Annotated[
+    bool, typer.Option("--handshake", help="Let the two ends agree on the better tree first.")
+]
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -34,3 +45,13 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     flattened.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
     flattened.__annotations__ = {flag.name: flag.annotation for flag in flags}
     return flattened
+
+
+def pair_count(text: str) -> int | Literal["all"]:
+    """Read the value of `--pairs`."""
+    if text.lower() == "all":
+        return "all"
+    try:
+        return int(text.replace(",", ""))
+    except ValueError:
+        raise InputError(f"--pairs takes a number or all, not {text!r}") from None

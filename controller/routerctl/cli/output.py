@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from rich.cells import cell_len
+
+from routerctl.errors import InputError
 
 
 def printable(text: str) -> str:
@@ -29,3 +33,15 @@ def say_table(rows: Iterable[Sequence[object]]) -> None:
     for row in cells:
         padded = (c + " " * (width - cell_len(c)) for c, width in zip(row, widths, strict=True))
         print("  ".join(padded).rstrip(), flush=True)
+
+
+def require_writable(output: Path, inputs: Iterable[str | Path | None] = ()) -> None:
+    """Refuse, before long work starts, an output that cannot be written or is an input."""
+    if output.is_dir():
+        raise InputError("this is a folder; name a file to write", file=str(output))
+    if not output.parent.is_dir():
+        raise InputError(f"there is no folder {str(output.parent)!r}", file=str(output))
+    for given in filter(None, inputs):
+        with suppress(OSError):
+            if output.samefile(given):
+                raise InputError("writing here would destroy the input", file=str(output))

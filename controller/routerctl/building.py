@@ -1,0 +1,161 @@
+"""From a topology and options to a plan."""
+
+from __future__ import annotations
+
+import logging
+from contextlib import ExitStack
+from dataclasses import replace
+from operator import index
+from typing import TYPE_CHECKING, Any
+
+from routerctl.errors import InputError
+from routerctl.plan import Plan
+from routerctl.progress import Progress, quiet
+from routerctl.schemes.catalogue import all_schemes, find_scheme
+from routerctl.schemes.given import GivenLandmarks, carry_levels, fit_levels, read_levels
+from routerctl.schemes.memory import require_memory
+from routerctl.schemes.scheme import Scheme
+from routerctl.topology.load import load
+from routerctl.topology.model import Topology
+
+if TYPE_CHECKING:
+    from routerctl.schemes.job import Job, Tables
+
+_MOST_THRIFT = 6
+
+log = logging.getLogger(__name__)
+
+
+def build(
+    graph: Any,
+    *,
+    scheme: str | None = None,
+    k: int | None = None,
+    seed: int | None = None,
+    exact_paper: bool | None = None,
+    landmarks: GivenLandmarks | None = None,
+    max_entries: int | None = None,
+    previous: Plan | None = None,
+    cluster: Any = None,
+    progress: Progress = quiet,
+    **reading: Any,
+) -> Plan:
+    """Compute every node's table and label, or raise InputError.
+
+    Args:
+        graph: A networkx graph, a Topology, or anything else that `routerctl.load` reads.
+        scheme: If unset, "roundtrip", or "directed" for a directed graph.
+        k: A larger one makes tables smaller and the bound looser. If unset, 3, or 2 below
+            1,000 nodes; or as `landmarks` or `max_entries` need.
+        seed: The same input, options and seed give the same plan. If unset, 0.
+        exact_paper: Draw landmarks at random, and use no capping, extra trees or shortcuts.
+        landmarks: A mapping from nodes to levels, or a file of lines "NAME LEVEL".
+        max_entries: No table may be larger. Picks the smallest k that manages, unless given.
+        previous: An earlier plan. Its scheme, k, seed and `exact_paper` become the defaults,
+            and its landmarks are kept.
+        cluster: A Dask client, or a scheduler's address, to grow the trees on.
+        progress: Told how far the work is.
+        reading: Options of `routerctl.load`, such as `weight`.
+    """
+    topology = load(graph, **reading)
+    if previous is not None:
+        earlier = previous.summary()
+        scheme, k = scheme or previous.scheme, previous.k if k is None else k
+        seed = earlier["seed"] if seed is None else seed
+        exact_paper = earlier["exact_paper"] if exact_paper is None else exact_paper
+    if max_entries is not None:
+        max_entries = _whole("max_entries", max_entries, least=1)
+    chosen = scheme_for(topology, scheme)
+    given = None if landmarks is None else read_levels(topology, landmarks)
+    if k is None and given is not None:
+        k = int(given.max()) + 1
+    is_k_free = k is None and max_entries is not None
+    k = k_for(topology, chosen, k)
+    if landmarks is not None and given is not None:
+        given = fit_levels(topology, given, k, landmarks)
+    if not is_k_free:
+        require_memory(topology, chosen, k, given)
+
+    progress("Starting", 0, 1)
+    from routerctl.cluster import connect
+    from routerctl.plan.assemble import assemble
+    from routerctl.schemes.job import Job
+    from routerctl.schemes.workers import Workers
+
+    with ExitStack() as stack:
+        workers = Workers(progress, cluster and stack.enter_context(connect(cluster)))
+        seed = _whole("the seed", seed or 0, least=0)
+        job = Job(topology, k, seed, bool(exact_paper), given_levels=given, workers=workers)
+        if previous is not None:
+            names, levels = list(previous.topology.names), previous.per_node("level")
+            job = replace(job, earlier_levels=carry_levels(topology, names, levels, k))
+        if max_entries is None:
+            tables = chosen.build(job)
+        else:
+            job, tables = _build_within(job, chosen, max_entries, is_k_free)
+    return Plan(assemble(job, chosen, tables, max_entries), topology)
+
+
+def scheme_for(topology: Topology, name: str | None) -> Scheme:
+    scheme = find_scheme(name or ("directed" if topology.directed else "roundtrip"))
+    if topology.directed and not scheme.directed:
+        others = ", ".join(other.name for other in all_schemes() if other.directed)
+        raise InputError(
+            f"the scheme {scheme.name!r} needs an undirected graph, and this one is directed; "
+            f"use one of {others}, or read the graph with --undirected"
+        )
+    return scheme
+
+
+def k_for(topology: Topology, scheme: Scheme, k: int | None) -> int:
+    if k is None:
+        usual = 2 if topology.node_count < 1000 else 3
+        return min(scheme.ks, key=lambda supported: abs(supported - usual))
+    k = _whole("k", k, least=1)
+    if k in scheme.ks:
+        return k
+    if len(scheme.ks) == 1:
+        log.warning("the scheme %r always has k=%d", scheme.name, scheme.ks[0])
+        return scheme.ks[0]
+    others = [s.name for s in all_schemes() if k in s.ks and s.directed >= topology.directed]
+    advice = f"; for k={k} use {' or '.join(others)}" if others else ""
+    raise InputError(f"the scheme {scheme.name!r} takes k {scheme.k_range}, not {k}{advice}")
+
+
+def _whole(what: str, value: Any, least: int) -> int:
+    if not hasattr(value, "__index__") or value < least:
+        raise InputError(f"{what} must be a whole number, at least {least}, not {value!r}")
+    return index(value)
+
+
+def _build_within(job: Job, scheme: Scheme, most: int, is_k_free: bool) -> tuple[Job, Tables]:
+    """Return the first build that fits: by k, and for each k from roomy to thrifty."""
+    from routerctl.plan.assemble import count_entries
+
+    size = int(job.component_size.max())
+    ks = [job.k]
+    if is_k_free:
+        # Past log n, more levels make no table smaller. Hubs allow a fraction of n^(1/k).
+        ks = [k for k in scheme.ks if k <= size.bit_length()] or [scheme.ks[0]]
+        ks = [k for k in ks if size ** (1 / k) <= most * (1 if k == 1 else 8)] or ks[-1:]
+    best = (size * size + 1, 0)
+    for k in ks:
+        if best[1] and k > best[1] + 2:
+            break
+        require_memory(job.topology, scheme, k, job.given_levels)
+        smallest = None
+        for thrift in range(_MOST_THRIFT + 1):
+            attempt = replace(job, k=k, thrift=thrift)
+            tables = scheme.build(attempt)
+            largest = int(count_entries(tables, job.node_count).max())
+            if largest <= most:
+                return attempt, tables
+            best = min(best, (largest, k))
+            if smallest is not None and largest >= smallest:
+                break
+            smallest = largest
+    advice = f"ask for {best[0]}" + ("" if is_k_free else ", or leave k unset")
+    raise InputError(
+        f"{scheme.name} cannot keep every table within {most:,} entries here: "
+        f"the least that it reaches is {best[0]:,}, at k={best[1]}; {advice}"
+    )

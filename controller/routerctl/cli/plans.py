@@ -1,0 +1,128 @@
+"""Commands that make a plan and look into it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from routerctl.cli.options import Json, PlanArgument
+from routerctl.cli.output import require_writable, say, say_json, say_table
+from routerctl.cli.progress import showing_progress
+from routerctl.cli.show import bound_text, show_summary
+from routerctl.cli.topology import ReadFlags, TopologyArgument
+from routerd.core.limits import MAX_K
+
+if TYPE_CHECKING:
+    from routerctl.plan import Plan
+    from routerctl.topology.model import Topology
+
+
+def _flag(*names: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Building the plan")
+
+
+@dataclass(frozen=True)
+class BuildFlags:
+    """How to build a plan."""
+
+    scheme: Annotated[
+        str | None,
+        _flag(metavar="NAME", text="See `schemes`. If unset, roundtrip, or else directed."),
+    ] = None
+    k: Annotated[
+        int | None,
+        _flag(
+            "-k",
+            "--k",
+            text="More makes tables smaller and routes longer. If unset, 3, or 2 below 1,000 nodes.",
+        ),
+    ] = None
+    seed: Annotated[int, _flag(text="The same input, flags and seed give the same plan.")] = 0
+    exact_paper: Annotated[
+        bool,
+        _flag("--exact-paper", text="Random landmarks, and no capping, extra trees or shortcuts."),
+    ] = False
+    landmarks: Annotated[
+        Path | None, _flag(metavar="FILE", text="Lines of NAME LEVEL. Nothing is added to them.")
+    ] = None
+    max_entries: Annotated[
+        int | None, _flag(metavar="N", text="The largest table allowed. Picks k, if that is unset.")
+    ] = None
+    cluster: Annotated[
+        str | None, _flag(metavar="ADDRESS", text="A Dask scheduler to grow the trees on.")
+    ] = None
+
+    def build(self, topology: "Topology") -> "Plan":
+        from routerctl.building import build
+
+        with showing_progress() as progress:
+            return build(topology, **vars(self), progress=progress)
+
+
+def build(
+    source: TopologyArgument,
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="PLAN", help="Where to write.")],
+    reading: ReadFlags,
+    building: BuildFlags,
+    as_json: Json = False,
+) -> None:
+    """Compute every node's table and label."""
+    require_writable(output, inputs=[source, building.landmarks])
+    plan = building.build(reading.load(source))
+    plan.save(output)
+    (say_json if as_json else show_summary)(plan.summary())
+
+
+def export(
+    path: PlanArgument,
+    node: Annotated[str, typer.Argument(metavar="NODE")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help="Where to write.")],
+) -> None:
+    """Write one node's NodeConfig, in protobuf."""
+    from routerctl.plan import Plan
+    from routerd.files import replacing
+
+    require_writable(output, inputs=[path])
+    plan = Plan.open(path)
+    config = plan.config(plan.topology.index(node)).SerializeToString()
+    with replacing(output) as file:
+        file.write(config)
+
+
+def schemes(
+    k: Annotated[
+        int, typer.Option("-k", "--k", min=1, max=MAX_K, help="Give the bounds at this k.")
+    ] = 3,
+    as_json: Json = False,
+) -> None:
+    """List the schemes, and what each promises."""
+    from routerctl.schemes.catalogue import all_schemes
+
+    listed: list[dict[str, Any]] = []
+    for scheme in all_schemes():
+        at = scheme.ks[0] if len(scheme.ks) == 1 else k
+        listed.append(
+            {
+                "name": scheme.name,
+                "graphs": "both" if scheme.directed else "undirected",
+                "k": at,
+                "takes_k": scheme.k_range,
+                "bound": scheme.bound(at)._asdict() if at in scheme.ks else None,
+                "promise": scheme.promise,
+                "table_size": scheme.table_size,
+                "source": scheme.source,
+            }
+        )
+    if as_json:
+        say_json(listed)
+        return
+    rows = [("scheme", "graphs", "k", "there and back", "one way", "promise", "table size")]
+    for s in listed:
+        bounds = map(bound_text, s["bound"].values()) if s["bound"] else ("-", "-")
+        rows.append((s["name"], s["graphs"], s["takes_k"], *bounds, s["promise"], s["table_size"]))
+    say(f"The most stretch, at k={k}:")
+    say_table(rows)
+
+
+COMMANDS = {"schemes": schemes, "build": build, "export": export}

@@ -1,0 +1,37 @@
+"""Compiling the inner loops with Numba."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba notices a change to a kernel's own file, but not to the kernels that it calls.
+_CALLED_FROM_OTHER_FILES = ("heap.py", "search.py", "trees.py", "balls.py")
+
+
+@cache
+def _revision() -> str:
+    folder = Path(__file__).with_name("schemes") / "kernels"
+    sources = b"".join((folder / name).read_bytes() for name in _CALLED_FROM_OTHER_FILES)
+    return sha256(sources).hexdigest()[:8]
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, release the GIL, and keep the result on disk where possible."""
+    function.__qualname__ += f"_{_revision()}"
+    try:
+        return cast(Function, numba.njit(function, nogil=True, cache=True))
+    except RuntimeError:  # No folder is writable.
+        return cast(Function, numba.njit(function, nogil=True))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small function into each kernel that calls it."""
+    return cast(Function, numba.njit(function, nogil=True, inline="always"))

@@ -1,0 +1,1 @@
+"""Measuring plans: routes from the routers' own code, against independent distances."""

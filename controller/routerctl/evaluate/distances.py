@@ -1,0 +1,57 @@
+"""Shortest distances to measure routes against. This shares no code with the builders."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from routerctl.arrays import Ints
+from routerctl.progress import Progress, quiet
+from routerctl.topology.model import Topology
+
+UNREACHABLE = -1
+
+_MOST_STEPS_FOR_FULL_SEARCHES = 100_000_000
+_CELLS_AT_ONCE = 4_000_000
+
+
+def arcs_of(topology: Topology) -> Any:
+    """Return the weight of each arc, as a SciPy CSR array."""
+    from scipy.sparse import csr_array
+
+    sources, targets, weights = topology.sources, topology.targets, topology.weights
+    if not topology.directed:
+        sources, targets = np.append(sources, targets), np.append(targets, sources)
+        weights = np.append(weights, weights)
+    ends = (sources.astype(np.int32), targets.astype(np.int32))
+    return csr_array((weights.astype(np.int64), ends), shape=(topology.node_count,) * 2)
+
+
+def distances(topology: Topology, sources: Ints, targets: Ints, progress: Progress = quiet) -> Ints:
+    """Return the distance from each source to its target in integer weights, or UNREACHABLE."""
+    from scipy.sparse.csgraph import dijkstra
+
+    arcs, sources, targets = arcs_of(topology), np.asarray(sources), np.asarray(targets)
+    origins, row_of = np.unique(sources, return_inverse=True)
+    steps = len(origins) * (topology.node_count + arcs.nnz)
+    if steps > _MOST_STEPS_FOR_FULL_SEARCHES and len(sources) < 20 * len(origins):
+        from routerctl.evaluate.meeting import distances_by_meeting
+
+        return distances_by_meeting(arcs, sources, targets, progress)
+
+    found = np.empty(len(sources))
+    at_once = max(_CELLS_AT_ONCE // topology.node_count, 1)
+    for first in range(0, len(origins), at_once):
+        progress("Distances", first, len(origins))
+        rows = dijkstra(arcs, indices=origins[first : first + at_once])
+        here = (first <= row_of) & (row_of < first + at_once)
+        found[here] = rows[row_of[here] - first, targets[here]]
+    return np.where(np.isfinite(found), found, UNREACHABLE).astype(np.int64)
+
+
+def distances_both_ways(topology: Topology, pairs: Ints, progress: Progress = quiet) -> Ints:
+    """Return a row for each pair: its distance there, and back."""
+    if topology.directed:
+        return distances(topology, pairs.ravel(), pairs[:, ::-1].ravel(), progress).reshape(-1, 2)
+    return np.repeat(distances(topology, pairs[:, 0], pairs[:, 1], progress), 2).reshape(-1, 2)

@@ -1,0 +1,35 @@
+"""Which pairs to measure. They depend on the topology and the seed, never on the scheme."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+
+from routerctl.arrays import Ints, starts_of
+from routerctl.errors import InputError
+from routerctl.topology.model import Topology
+
+MAX_PAIRS = 20_000_000
+
+
+def sample_pairs(topology: Topology, count: int | Literal["all"] = 10_000, seed: int = 0) -> Ints:
+    """Return distinct pairs of distinct nodes of one component, as rows; all, if there are few."""
+    if count != "all" and (not isinstance(count, int | np.integer) or count < 1):
+        raise InputError(f"the number of pairs must be at least 1, or all, not {count!r}")
+    if seed < 0:
+        raise InputError(f"the seed must not be negative, and is {seed}")
+    nodes = np.argsort(topology.components, kind="stable")
+    component_ends = np.cumsum(np.bincount(topology.components))[topology.components[nodes]]
+    # Each node pairs with those after it in its component, which numbers all the pairs.
+    firsts = starts_of(component_ends - np.arange(len(nodes)) - 1)
+    total = int(firsts[-1])
+    wanted = total if count == "all" else min(count, total)
+    if wanted > MAX_PAIRS:
+        raise InputError(f"{wanted:,} pairs are too many; ask for at most {MAX_PAIRS:,}")
+    if wanted == total:
+        numbers = np.arange(total)
+    else:
+        numbers = np.sort(np.random.default_rng(seed).choice(total, wanted, replace=False))
+    places = np.searchsorted(firsts, numbers, side="right") - 1
+    return np.column_stack([nodes[places], nodes[places + 1 + numbers - firsts[places]]])

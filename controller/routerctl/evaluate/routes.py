@@ -1,0 +1,106 @@
+"""A packet's way, from a walk offline or from a real packet's trace."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+from routerctl.evaluate.distances import arcs_of
+from routerctl.topology.model import Topology
+from routerd.wire.v1.packet_pb2 import Step, Trace
+
+_arcs: WeakKeyDictionary[Topology, tuple[Sequence[int], ...]] = WeakKeyDictionary()
+
+
+class Hop(NamedTuple):
+    """One router's decision."""
+
+    node: str
+    port: int
+    step: str
+    """Why it went that way: tree_up, tree_down, path, probe, shortcut, and so on."""
+    root: str
+    """The root of the tree that was followed; the destination where none was."""
+    cost: float
+
+
+@dataclass(frozen=True)
+class Route:
+    src: Hashable
+    dst: Hashable
+    delivered: bool
+    path: list[Hashable]
+    """The graph's own node objects, or else names. For a lost packet, its way so far."""
+    cost: float | None
+    """In the topology's own units. None if the packet was lost."""
+    reason: str | None
+    """Why it was lost."""
+    hops: list[Hop] = field(repr=False)
+    weight: int | None = field(repr=False)
+    """The cost in the plan's integer weights."""
+    _names: list[str] = field(repr=False)
+    """The path's, and then the destination's."""
+
+    def as_json(self) -> dict[str, Any]:
+        """Return what `routerctl route --json` prints."""
+        *path, destination = self._names
+        fields = {"src": path[0], "dst": destination, "delivered": self.delivered}
+        return (
+            fields
+            | {"path": path, "cost": self.cost}
+            | ({} if self.delivered else {"reason": self.reason})
+        )
+
+
+def link_weight(topology: Topology, here: int, there: int) -> int | None:
+    """Return the weight of the link from one node to another, if there is one."""
+    if (arcs := _arcs.get(topology)) is None:
+        csr = arcs_of(topology)
+        csr.sort_indices()
+        arcs = _arcs[topology] = (csr.indptr.data, csr.indices.data, csr.data.data)
+    starts, heads, weights = arcs
+    arc = bisect_left(heads, there, starts[here], starts[here + 1])
+    return weights[arc] if arc < starts[here + 1] and heads[arc] == there else None
+
+
+def traced_route(
+    topology: Topology,
+    source: int,
+    destination: int,
+    trace: Trace,
+    *,
+    end: int | None = None,
+    reason: str | None = None,
+) -> Route:
+    """Turn a trace into a route. A lost packet has a `reason`, and an `end` where it stopped.
+
+    Costs come from the topology, so a hop that is no link makes the route a lost one.
+    """
+    if end is None:
+        end = source if reason else destination
+    nodes = [*trace.nodes, end]
+    names, hops, weight = topology.names, [], 0
+    decisions = zip(pairwise(nodes), trace.ports, trace.steps, trace.roots, strict=False)
+    for (here, there), port, step, root in decisions:
+        link = link_weight(topology, here, there)
+        if link is None:
+            nodes, reason = nodes[: len(hops) + 1], reason or "no_such_link"
+            break
+        step_name = Step.Name(step).removeprefix("STEP_").lower()
+        hops.append(Hop(names[here], port, step_name, names[root], topology.cost(link)))
+        weight += link
+    return Route(
+        src=topology.node(source),
+        dst=topology.node(destination),
+        delivered=reason is None,
+        path=[topology.node(node) for node in nodes],
+        cost=None if reason else topology.cost(weight),
+        reason=reason,
+        hops=hops,
+        weight=None if reason else weight,
+        _names=[names[node] for node in (*nodes, destination)],
+    )

@@ -1,0 +1,93 @@
+"""Stretch: what routes cost, over what the shortest would."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from routerctl.arrays import Floats, Ints
+from routerctl.schemes.scheme import Bound
+
+LOST = -1
+
+_ROUNDING = 1e-12  # Of one division of two exact integers, with room to spare.
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Each is None if nothing was measured."""
+
+    mean: float | None = None
+    p99: float | None = None
+    max: float | None = None
+
+    @classmethod
+    def of(cls, values: Floats | Ints) -> Spread:
+        if not len(values):
+            return cls()
+        p99 = np.percentile(values, 99, method="inverted_cdf")
+        return cls(float(values.mean()), float(p99), values.max().item())
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """One row for each pair. Costs and distances are integer weights: there, and back."""
+
+    pairs: Ints
+    costs: Ints
+    """LOST where a packet did not arrive."""
+    distances: Ints
+
+    @property
+    def one_way(self) -> Floats:
+        """There, and back. NaN where a packet was lost."""
+        return np.where(self.costs == LOST, np.nan, self.costs / self.distances)
+
+    @property
+    def roundtrip(self) -> Floats:
+        stretch = self.costs.sum(axis=1) / self.distances.sum(axis=1)
+        return np.where((self.costs == LOST).any(axis=1), np.nan, stretch)
+
+
+@dataclass(frozen=True)
+class Verification:
+    pairs: int
+    lost: int
+    """How many pairs lost a packet, in either direction."""
+    violations: int
+    """How many pairs broke a bound."""
+    one_way: Spread
+    roundtrip: Spread
+    bound: Bound
+    samples: Samples = field(repr=False, compare=False)
+    header_bytes: Spread = field(default_factory=Spread)
+
+    @property
+    def ok(self) -> bool:
+        return not self.lost and not self.violations
+
+    def as_json(self) -> dict[str, Any]:
+        """Return what `routerctl verify --json` prints."""
+        counts = {"pairs": self.pairs, "lost": self.lost, "violations": self.violations}
+        spreads = {n: asdict(getattr(self, n)) for n in ("one_way", "roundtrip", "header_bytes")}
+        return counts | spreads | {"bound": self.bound._asdict()}
+
+
+def judge(samples: Samples, bound: Bound) -> Verification:
+    one_way, roundtrip = samples.one_way, samples.roundtrip
+    broken = np.zeros(len(roundtrip), bool)
+    if bound.one_way is not None:
+        broken |= (one_way > bound.one_way * (1 + _ROUNDING)).any(axis=1)
+    if bound.roundtrip is not None:
+        broken |= roundtrip > bound.roundtrip * (1 + _ROUNDING)
+    return Verification(
+        pairs=len(roundtrip),
+        lost=int(np.isnan(roundtrip).sum()),
+        violations=int(broken.sum()),
+        one_way=Spread.of(one_way[~np.isnan(one_way)]),
+        roundtrip=Spread.of(roundtrip[~np.isnan(roundtrip)]),
+        bound=bound,
+        samples=samples,
+    )

@@ -1,0 +1,27 @@
+"""Small text files of one item a line, such as landmarks and pairs."""
+
+from __future__ import annotations
+
+import codecs
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from routerctl.errors import InputError
+
+
+def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Yield each line that is neither blank nor a comment. The path "-" is standard input.
+
+    A comment is "#" alone or followed by a space, since a name may begin with one.
+    """
+    data = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError("this is not UTF-8 text", file=str(path), line=line) from None
+    for number, line in enumerate(text.replace("\r\n", "\n").replace("\r", "\n").split("\n"), 1):
+        if line.strip() and line.split()[0] != "#":
+            yield number, line

@@ -1,0 +1,97 @@
+"""The builder of `directed`: balls, in-trees with their detours, and double trees on top."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from routerctl.arrays import Ints, Mask, starts_of
+from routerctl.schemes.job import Job, Tables
+from routerctl.schemes.kernels.balls import BallSpace
+from routerctl.schemes.kernels.directed import (
+    EXIT_COLUMNS,
+    PIVOT_COLUMNS,
+    add_ball_trees,
+    add_in_trees,
+)
+from routerctl.schemes.kernels.greedy import nearest_rows
+from routerctl.schemes.kernels.search import Graph, Search
+from routerctl.schemes.kernels.trees import TREE_COLUMNS, Output, numbering_space
+from routerctl.schemes.labels import extra_rows
+from routerctl.schemes.landmarks import choose_landmarks
+from routerctl.schemes.rows import Rows
+from routerctl.schemes.trees import as_addresses, as_offers, grow_trees
+from routerctl.schemes.undirected import build_shortest
+from routerctl.schemes.workers import shards_of
+
+
+def build_directed(job: Job) -> Tables:
+    if job.k == 1:
+        return build_shortest(job)
+    job = job if job.graph.directed else replace(job, both_ways=True)
+    levels, method = choose_landmarks(job, with_balls=True)
+    top_roots = np.flatnonzero(levels == job.k - 1)
+    tops = grow_trees(job, top_roots, stage="Double trees").by_node(job.node_count)
+    starts = starts_of(tops.counts(job.node_count))
+    roundtrips = tops.wide("distance") + tops.wide("from_root")
+    top_rows = nearest_rows(starts, roundtrips, tops.wide("from_root"), np.ones(len(tops), bool))
+
+    balls, pivots = _balls(job, levels > 0)
+    middle = np.flatnonzero((levels > 0) & (levels < job.k - 1))
+    in_trees, exits = _in_trees(job, middle, roundtrips[top_rows])
+    offers = as_offers(tops)
+    return Tables(
+        levels=levels,
+        pivots=Rows.join([pivots, offers.take(top_rows)]),
+        extras=offers.take(extra_rows(job, tops, levels, top_rows)),
+        trees=Rows.join([tops, in_trees, balls]),
+        addresses=as_addresses(balls),
+        detours=_detours(exits, tops, starts, top_rows),
+        landmark_method=method,
+    )
+
+
+def _balls(job: Job, is_landmark: Mask) -> tuple[Rows, Rows]:
+    """Return the entries of the trees over all balls, and each node's first pivot."""
+    shards = shards_of(np.flatnonzero(~is_landmark), 10 * job.unit.sum())
+    shared = (job.graph, is_landmark, int(job.unit.max()))
+    parts = job.workers.map_anywhere("Balls", _grow_balls, shards, *shared)
+    entries, pivots = map(Rows.join, zip(*parts, strict=True))
+    landmarks = np.flatnonzero(is_landmark)
+    themselves = dict.fromkeys(PIVOT_COLUMNS, 0 * landmarks) | {
+        "node": landmarks,
+        "root": landmarks,
+    }
+    pivots = Rows.join([pivots, Rows(themselves)])
+    return entries, Rows({**pivots.columns, "number": np.zeros(len(pivots), np.int8)}, pivots.ports)
+
+
+def _grow_balls(centres: Ints, graph: Graph, is_landmark: Mask, guess: int) -> tuple[Rows, Rows]:
+    space = (BallSpace.over(graph), numbering_space(graph), Output.empty(), Output.empty())
+    entries, pivots = add_ball_trees(graph, centres, is_landmark, guess, *space)
+    return Rows.from_output(TREE_COLUMNS, entries), Rows.from_output(PIVOT_COLUMNS, pivots)
+
+
+def _in_trees(job: Job, roots: Ints, limits: Ints) -> tuple[Rows, Rows]:
+    shards = shards_of(roots, float(job.component_size[roots].sum()))
+    parts = job.workers.map_anywhere("In-trees", _grow_in_trees, shards, job.graph, limits)
+    entries, exits = map(Rows.join, zip(*parts, strict=True))
+    return entries, exits
+
+
+def _grow_in_trees(roots: Ints, graph: Graph, limits: Ints) -> tuple[Rows, Rows]:
+    space = (Search.over(graph), Search.over(graph), numbering_space(graph))
+    outputs = (Output.empty(), Output.empty())
+    entries, exits = add_in_trees(graph, roots, limits, int(limits.max()), *space, *outputs)
+    return Rows.from_output(TREE_COLUMNS, entries), Rows.from_output(EXIT_COLUMNS, exits)
+
+
+def _detours(exits: Rows, tops: Rows, starts: Ints, top_rows: Ints) -> Rows:
+    """A path that leaves its root's cluster is replaced by the tree of the exit's top landmark."""
+    # All nodes of a component list its top landmarks in the same order.
+    tree = top_rows[exits["exit"]] - starts[exits["exit"]]
+    up, down = tops.take(starts[exits["node"]] + tree), tops.take(starts[exits["target"]] + tree)
+    address = down.pick("root", "length", target="node", number="first")
+    cost = up.wide("distance") + down.wide("from_root")
+    return Rows({**address.columns, "node": exits["node"], "distance": cost}, address.ports)

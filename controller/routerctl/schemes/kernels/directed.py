@@ -1,0 +1,149 @@
+"""Entries of the two directed schemes, below their top landmarks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from routerctl.arrays import Ints, Mask
+from routerctl.compiled import kernel
+from routerctl.schemes.kernels.balls import BallSpace, find_ball, strict_ball
+from routerctl.schemes.kernels.search import Graph, Search, search_both_ways
+from routerctl.schemes.kernels.trees import Output, add_tree, with_room
+
+PIVOT_COLUMNS = ("node", "root", "distance", "length")
+EXIT_COLUMNS = ("node", "target", "exit")
+PATH_COLUMNS = ("node", "root", "distance", "from_root", "length")
+
+
+@kernel
+def add_ball_trees(
+    graph: Graph,
+    centres: Ints,
+    is_landmark: Mask,
+    guess: int,
+    space: BallSpace,
+    tree: Ints,
+    entries: Output,
+    pivots: Output,
+) -> tuple[Output, Output]:
+    """Add each centre's tree, in from its ball and out to its strict ball, and its pivot."""
+    outward, inward = space.outward, space.inward
+    pivots = with_room(pivots, len(centres) * len(PIVOT_COLUMNS), len(centres))
+    for i in range(len(centres)):
+        ball, pivot = find_ball(graph, centres[i : i + 1], is_landmark, len(tree), guess, space)
+        entries = add_tree(graph, strict_ball(pivot, space), outward, ball, inward, tree, entries)
+        cell = i * len(PIVOT_COLUMNS)
+        pivots.cells[cell + 0] = centres[i]
+        pivots.cells[cell + 1] = pivot
+        pivots.cells[cell + 2] = inward.distance[pivot]
+        pivots.cells[cell + 3] = 1
+        pivots.ports[i] = graph.back_ports[inward.slot[pivot]]
+    pivots.used[0], pivots.used[1] = len(centres) * len(PIVOT_COLUMNS), len(centres)
+    return entries, pivots
+
+
+@kernel
+def add_in_trees(
+    graph: Graph,
+    roots: Ints,
+    limits: Ints,
+    radius: int,
+    outward: Search,
+    inward: Search,
+    tree: Ints,
+    entries: Output,
+    exits: Output,
+) -> tuple[Output, Output]:
+    """Add an entry where a node's path to a root stays in its cluster, and else its exit.
+
+    The exit is the first node on that path outside the cluster.
+    """
+    exit_of, inside = np.empty(len(limits), np.int32), np.empty(len(limits), np.int32)
+    for i in range(len(roots)):
+        root = roots[i : i + 1]
+        _, into = search_both_ways(graph, root, graph.anywhere, radius, outward, inward)
+        exits = with_room(exits, len(into) * len(EXIT_COLUMNS), 0)
+        cells, cell = exits.cells, exits.used[0]
+        exit_of[roots[i]] = -1
+        count = 0
+        for node in into:
+            if outward.distance[node] + inward.distance[node] >= limits[node]:
+                exit_of[node] = node
+                continue
+            exit_of[node] = exit_of[inward.parent[node]]
+            if exit_of[node] < 0:
+                inside[count] = node
+                count += 1
+            else:
+                cells[cell], cells[cell + 1], cells[cell + 2] = node, roots[i], exit_of[node]
+                cell += len(EXIT_COLUMNS)
+        exits.used[0] = cell
+        entries = add_tree(graph, root, outward, inside[:count], inward, tree, entries)
+    return entries, exits
+
+
+@kernel
+def _add_path(
+    graph: Graph, row: tuple[int, int, int, int], end: int, found: Search, out: bool, paths: Output
+) -> Output:
+    """Add a row with the path between a search's source and `end`: out of the source, or in."""
+    hops, node = 0, end
+    while found.parent[node] != node:
+        hops, node = hops + 1, found.parent[node]
+    paths = with_room(paths, len(PATH_COLUMNS), hops)
+    cells, ports, used = paths
+    node = end
+    for hop in range(hops):
+        slot, node = found.slot[node], found.parent[node]
+        if out:
+            ports[used[1] + hops - 1 - hop] = slot - graph.starts[node]
+        else:
+            ports[used[1] + hop] = graph.back_ports[slot]
+    for column in range(4):
+        cells[used[0] + column] = row[column]
+    cells[used[0] + 4] = hops
+    used[0] += len(PATH_COLUMNS)
+    used[1] += hops
+    return paths
+
+
+@kernel
+def add_cluster_paths(
+    graph: Graph,
+    roots: Ints,
+    limits: Ints,
+    radius: int,
+    outward: Search,
+    inward: Search,
+    to_root: Output,
+    from_root: Output,
+) -> tuple[Output, Output]:
+    """Add both paths between each root and the nodes with a roundtrip below their limits."""
+    for i in range(len(roots)):
+        _, into = search_both_ways(graph, roots[i : i + 1], graph.anywhere, radius, outward, inward)
+        for node in into:
+            there, back = inward.distance[node], outward.distance[node]
+            if there + back < limits[node]:
+                row = (np.int64(node), np.int64(roots[i]), there, back)
+                to_root = _add_path(graph, row, row[0], inward, False, to_root)
+                from_root = _add_path(graph, row, row[0], outward, True, from_root)
+    return to_root, from_root
+
+
+@kernel
+def add_ball_paths(
+    graph: Graph, centres: Ints, is_landmark: Mask, guess: int, space: BallSpace, paths: Output
+) -> Output:
+    """Add the path from each centre to each node of its strict ball."""
+    outward, inward = space.outward, space.inward
+    for i in range(len(centres)):
+        _, pivot = find_ball(graph, centres[i : i + 1], is_landmark, len(is_landmark), guess, space)
+        for node in strict_ball(pivot, space):
+            row = (
+                np.int64(centres[i]),
+                np.int64(node),
+                outward.distance[node],
+                inward.distance[node],
+            )
+            paths = _add_path(graph, row, row[1], outward, True, paths)
+    return paths

@@ -1,0 +1,139 @@
+"""Greedy choices: which landmarks to promote, and which trees a label should offer."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from routerctl.arrays import Ints, Mask
+from routerctl.compiled import inlined, kernel
+from routerctl.schemes.kernels.heap import push, remove_least, replace_least
+
+
+@kernel
+def hitting_set(starts: Ints, members: Ints, lengths: Ints, rank: Ints) -> Mask:
+    """Choose few nodes, so that the first `lengths[v]` members of each list v hold one.
+
+    Takes the node that is in the most lists left, again and again, then gives back any that
+    later ones made needless.
+    """
+    count = len(lengths)
+    gain = np.zeros(count, np.int64)
+    for owner in range(count):
+        for i in range(starts[owner], starts[owner] + lengths[owner]):
+            gain[members[i]] += 1
+    first = np.zeros(count + 1, np.int64)
+    for node in range(count):
+        first[node + 1] = first[node] + gain[node]
+    lists, filled = np.empty(first[count], np.int32), np.zeros(count, np.int64)
+    for owner in range(count):
+        for i in range(starts[owner], starts[owner] + lengths[owner]):
+            lists[first[members[i]] + filled[members[i]]] = owner
+            filled[members[i]] += 1
+
+    keys, queue, size = np.empty(count, np.int64), np.empty(count, np.int64), 0
+    for node in range(count):
+        if gain[node]:
+            push(keys, queue, 0, size, -(gain[node] * count + rank[node]), node)
+            size += 1
+    hits, picks, picked = np.zeros(count, np.int64), np.empty(count, np.int64), 0
+    while size:
+        node = queue[0]
+        key = -(gain[node] * count + rank[node])
+        if gain[node] and key != keys[0]:
+            replace_least(keys, queue, 0, size, key, node)
+            continue
+        remove_least(keys, queue, 0, size)
+        size -= 1
+        if gain[node]:
+            picks[picked] = node
+            picked += 1
+            for owner in lists[first[node] : first[node + 1]]:
+                hits[owner] += 1
+                if hits[owner] == 1:
+                    for i in range(starts[owner], starts[owner] + lengths[owner]):
+                        gain[members[i]] -= 1
+
+    chosen = np.zeros(count, np.bool_)
+    for node in picks[:picked]:
+        for owner in lists[first[node] : first[node + 1]]:
+            chosen[node] |= hits[owner] == 1
+        if not chosen[node]:
+            for owner in lists[first[node] : first[node + 1]]:
+                hits[owner] -= 1
+    return chosen
+
+
+@kernel
+def sizes_before(starts: Ints, members: Ints, distances: Ints, stops: Mask, strict: bool) -> Ints:
+    """Count what precedes the first stop in each list. If strict, what ties with it does not."""
+    sizes = np.empty(len(stops), np.int64)
+    for owner in range(len(stops)):
+        end = starts[owner]
+        while end < starts[owner + 1] and not stops[members[end]]:
+            end += 1
+        if strict and end < starts[owner + 1]:
+            while end > starts[owner] and distances[end - 1] == distances[end]:
+                end -= 1
+        sizes[owner] = end - starts[owner]
+    return sizes
+
+
+@kernel
+def nearest_rows(starts: Ints, keys: Ints, ties: Ints, is_eligible: Mask) -> Ints:
+    """Return each node's eligible row with the least key, then the least tie, then the first."""
+    best = np.full(len(starts) - 1, -1, np.int64)
+    for node in range(len(best)):
+        for row in range(starts[node], starts[node + 1]):
+            if is_eligible[row]:
+                held = best[node]
+                if held < 0 or (keys[row], ties[row]) < (keys[held], ties[held]):
+                    best[node] = row
+    return best
+
+
+@inlined
+def _saving(costs: Ints, to_roots: Ints, tree: int, from_root: int) -> int:
+    # In 32 bits throughout, so that the loop uses wide vector instructions.
+    saving = np.int32(0)
+    for source in range(len(costs)):
+        through = np.int32(to_roots[tree, source] + from_root)
+        saving = np.int32(saving + max(np.int32(costs[source] - through), np.int32(0)))
+    return saving  # type: ignore[return-value]
+
+
+@kernel
+def best_trees(to_roots: Ints, from_roots: Ints, own: Ints, most: int) -> Ints:
+    """For each node, choose up to `most` trees that most lower the sources' costs. -1 pads.
+
+    `to_roots[t, s]` and `from_roots[v, t]` are the distances from source s to root t and from
+    there to node v. `own[v]` is the tree that v offers already.
+    """
+    trees, sources = to_roots.shape
+    chosen = np.full((len(own), most), -1, np.int64)
+    costs = np.empty(sources, np.int32)
+    keys, queue = np.empty(trees, np.int64), np.empty(trees, np.int64)
+    for node in range(len(own)):
+        for source in range(sources):
+            costs[source] = to_roots[own[node], source] + from_roots[node, own[node]]
+        size = 0
+        for tree in range(trees):
+            saving = _saving(costs, to_roots, tree, from_roots[node, tree])
+            if saving:
+                push(keys, queue, 0, size, -saving, tree)
+                size += 1
+        # Savings only fall, so a stale one is an upper bound and seldom needs a second look.
+        taken = 0
+        while size and taken < most and keys[0]:
+            tree = queue[0]
+            saving = _saving(costs, to_roots, tree, from_roots[node, tree])
+            if -saving != keys[0]:
+                replace_least(keys, queue, 0, size, -saving, tree)
+                continue
+            remove_least(keys, queue, 0, size)
+            size -= 1
+            chosen[node, taken] = tree
+            taken += 1
+            for source in range(sources):
+                through = np.int32(to_roots[tree, source] + from_roots[node, tree])
+                costs[source] = min(costs[source], through)
+    return chosen

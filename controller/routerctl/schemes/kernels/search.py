@@ -1,0 +1,137 @@
+"""The one Dijkstra search that every builder prunes in its own way."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from routerctl.arrays import Ints
+from routerctl.compiled import kernel
+from routerctl.schemes.kernels.heap import push, remove_least
+
+FAR = 2**60
+"""Farther than any distance, with room to add a few of them."""
+NO_LINK = FAR + 1
+
+
+class Graph(NamedTuple):
+    """The ports of a topology, with NO_LINK as the weight where no route may go."""
+
+    starts: Ints
+    neighbours: Ints
+    back_ports: Ints
+    out_weights: Ints
+    in_weights: Ints
+    rank: Ints
+    """Distinct, and higher for nodes of higher degree. It breaks every tie."""
+    anywhere: Ints
+    """FAR for each node: the limits of a search that prunes nothing."""
+    directed: bool
+    uniform: bool
+    """All weights are equal, so a queue is as good as a heap."""
+
+
+class Search(NamedTuple):
+    """The result of a search. Reusing it makes the next one cost only what it visits."""
+
+    distance: Ints
+    """FAR for every node that was not reached."""
+    parent: Ints
+    slot: Ints
+    """The slot of the parent's port to the node."""
+    order: Ints
+    """The nodes reached, nearest first."""
+    reached: Ints
+    """One number: how many."""
+    keys: Ints
+    queue: Ints
+
+    @classmethod
+    def over(cls, graph: Graph) -> Search:
+        nodes = len(graph.rank)
+        pushes = nodes + len(graph.neighbours)
+        return cls(
+            distance=np.full(nodes, FAR, np.int64),
+            parent=np.empty(nodes, np.int32),
+            slot=np.empty(nodes, np.int32),
+            order=np.empty(nodes, np.int32),
+            reached=np.zeros(1, np.int64),
+            keys=np.empty(pushes, np.int64),
+            queue=np.empty(pushes, np.int32),
+        )
+
+
+@kernel
+def search(
+    graph: Graph, weights: Ints, sources: Ints, limits: Ints, radius: int, most: int, found: Search
+) -> tuple[Ints, int]:
+    """Reach at most `most` nodes, each nearer than its own limit and than `radius`.
+
+    Returns them, nearest first, and the distance of the first node that `most` left out.
+    Of equally good parents a node takes the one of highest rank: hubs offer more shortcuts.
+    """
+    starts, neighbours, rank, uniform = graph.starts, graph.neighbours, graph.rank, graph.uniform
+    distance, parent, slots, order, reached, keys, queue = found
+    for i in range(reached[0]):
+        distance[order[i]] = FAR
+    front = end = count = 0
+    for source in sources:
+        distance[source], parent[source] = 0, source
+        keys[end], queue[end] = 0, source
+        end += 1
+
+    while front < end:
+        here, node = keys[front], queue[front]
+        is_current = here == distance[node]
+        if is_current and count == most:
+            break
+        if uniform:
+            front += 1
+        else:
+            remove_least(keys, queue, 0, end)
+            end -= 1
+        if not is_current:
+            continue
+        order[count] = node
+        count += 1
+        for slot in range(starts[node], starts[node + 1]):
+            neighbour, there = neighbours[slot], here + weights[slot]
+            if there < distance[neighbour]:
+                if there < radius and there < limits[neighbour]:
+                    distance[neighbour], parent[neighbour], slots[neighbour] = there, node, slot
+                    push(keys, queue, 0, end, there, neighbour)
+                    end += 1
+            elif there == distance[neighbour] and rank[node] > rank[parent[neighbour]]:
+                parent[neighbour], slots[neighbour] = node, slot
+
+    for i in range(front, end):
+        if keys[i] == distance[queue[i]]:
+            distance[queue[i]] = FAR
+    reached[0] = count
+    return order[:count], keys[front] if front < end else FAR
+
+
+@kernel
+def search_both_ways(
+    graph: Graph, source: Ints, limits: Ints, radius: int, outward: Search, inward: Search
+) -> tuple[Ints, Ints]:
+    """Search out of a node and into it. In an undirected graph, pass one Search twice."""
+    most = len(limits)
+    out_of, _ = search(graph, graph.out_weights, source, limits, radius, most, outward)
+    if not graph.directed:
+        return out_of, out_of
+    into, _ = search(graph, graph.in_weights, source, limits, radius, most, inward)
+    return out_of, into
+
+
+def searches_both_ways(graph: Graph) -> tuple[Search, Search]:
+    outward = Search.over(graph)
+    return outward, Search.over(graph) if graph.directed else outward
+
+
+def distances_from(graph: Graph, weights: Ints, sources: Ints) -> Ints:
+    """Return each node's distance from the nearest source."""
+    found = Search.over(graph)
+    search(graph, weights, sources.astype(np.int32), graph.anywhere, FAR, len(graph.rank), found)
+    return found.distance

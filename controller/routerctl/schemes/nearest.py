@@ -1,0 +1,97 @@
+"""Lists of the nearest landmarks, from which table sizes follow without growing any tree."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from routerctl.arrays import Ints, Mask, runs, starts_of
+from routerctl.schemes.job import Job
+from routerctl.schemes.kernels import nearest as kernels
+from routerctl.schemes.kernels.balls import BallSpace
+from routerctl.schemes.kernels.greedy import hitting_set, sizes_before
+from routerctl.schemes.kernels.search import Graph, Search, distances_from, searches_both_ways
+from routerctl.schemes.kernels.trees import Output
+from routerctl.schemes.rows import Rows
+from routerctl.schemes.workers import shards_of
+
+_STAGE = "Landmarks"
+
+
+class Nearest(NamedTuple):
+    """For each node, the nearest nodes of one level, up to the first of a higher level.
+
+    In a directed graph, distances are roundtrips.
+    """
+
+    starts: Ints
+    members: Ints
+    distances: Ints
+
+    def cap(self, allowed: Ints, rank: Ints) -> Mask:
+        """Return a few members whose promotion leaves no list longer than it is allowed."""
+        lengths = np.where(np.diff(self.starts) > allowed, allowed + 1, 0)
+        return hitting_set(self.starts, self.members, lengths, rank)
+
+    def sizes(self, promoted: Mask, *, with_ties: bool = False) -> Ints:
+        """Return how much of each list a promotion leaves."""
+        return sizes_before(*self, promoted, not with_ties)
+
+    def first(self, counts: Ints) -> Ints:
+        """Return the first members of each list."""
+        return self.members[runs(self.starts[:-1], counts)]
+
+
+def list_nearest(job: Job, levels: Ints, level: int, width: int) -> Nearest:
+    """Return lists of at most `width` nodes of a level."""
+    graph, members, is_higher = job.graph, np.flatnonzero(levels == level), levels > level
+    if graph.directed and level == 0:
+        shards = shards_of(members, 10 * len(members) * width)
+        rows = Rows.join(job.workers.map(_STAGE, _in_balls, shards, graph, is_higher, width))
+    elif graph.directed:
+        # The higher levels come first, to set the limits. The number of shards is fixed, since
+        # it decides which of two equally near members a full list keeps.
+        limits = graph.anywhere.copy()
+        _from_roots(np.flatnonzero(is_higher).astype(np.int32), graph, limits, 1)
+        shards = np.array_split(members.astype(np.int32), 4 if len(members) > 100 else 1)
+        parts = job.workers.map(
+            _STAGE, lambda s: _from_roots(s, graph, limits.copy(), width), shards
+        )
+        rows = _shortened(Rows.join(parts), width, "distance")
+    else:
+        limits = distances_from(graph, graph.out_weights, np.flatnonzero(is_higher))
+        if level == 0:
+            shards = shards_of(members, len(members) * width)
+            rows = Rows.join(job.workers.map(_STAGE, _from_nodes, shards, graph, limits, width))
+        else:
+            members = job.random("nearest").permutation(members)
+            members = members[np.argsort(-np.diff(graph.starts)[members] // 8, kind="stable")]
+            rows = _from_roots(members.astype(np.int32), graph, limits, width)
+    starts = starts_of(rows.counts(job.node_count))
+    return Nearest(starts, rows["root"].astype(np.int32), rows.wide("distance"))
+
+
+def _from_nodes(centres: Ints, graph: Graph, radii: Ints, width: int) -> Rows:
+    space = (Search.over(graph), Output.empty())
+    output = kernels.add_nearest_nodes(graph, centres, radii, width, *space)
+    return Rows.from_output(kernels.NEAR_COLUMNS, output)
+
+
+def _from_roots(roots: Ints, graph: Graph, limits: Ints, width: int) -> Rows:
+    output = kernels.nearest_roots(graph, roots, limits, width, *searches_both_ways(graph))
+    return Rows.from_output(kernels.NEAR_COLUMNS, output)
+
+
+def _in_balls(centres: Ints, graph: Graph, is_landmark: Mask, width: int) -> Rows:
+    space = (BallSpace.over(graph), Output.empty())
+    output = kernels.add_ball_nodes(graph, centres, is_landmark, width, *space)
+    rows = Rows.from_output(kernels.BALL_COLUMNS, output)
+    return _shortened(rows, width, "distance", "into", "root")
+
+
+def _shortened(rows: Rows, width: int, *keys: str) -> Rows:
+    """Sort by node and then by the keys, and keep each node's first `width` rows."""
+    order = np.lexsort([rows[key] for key in reversed(("node", *keys))])
+    counts = rows.counts(0)
+    return rows.take(order[runs(starts_of(counts)[:-1], np.minimum(counts, width))])

@@ -1,0 +1,42 @@
+"""Growing the trees of many roots, and writing their entries as offers and addresses."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from routerctl.arrays import Ints
+from routerctl.schemes.job import Job
+from routerctl.schemes.kernels.search import Graph, searches_both_ways
+from routerctl.schemes.kernels.trees import TREE_COLUMNS, Output, add_cluster_trees, numbering_space
+from routerctl.schemes.rows import Rows
+from routerctl.schemes.workers import shards_of
+
+
+def grow_trees(job: Job, roots: Ints, limits: Ints | None = None, stage: str = "Trees") -> Rows:
+    """Return the entries of each root's tree of shortest paths, root by root.
+
+    Without limits each tree spans its component, and is a double tree in a directed graph.
+    With them, in an undirected graph, it holds the nodes that it is nearer to than their limit.
+    """
+    roots = np.asarray(roots)
+    steps = job.component_size[roots].sum() if limits is None else job.unit.sum()
+    limits = job.graph.anywhere if limits is None else limits.astype(np.int64)
+    shards = shards_of(roots, float(steps))
+    return Rows.join(job.workers.map_anywhere(stage, _grow, shards, job.graph, limits))
+
+
+def _grow(roots: Ints, graph: Graph, limits: Ints) -> Rows:
+    space = (*searches_both_ways(graph), numbering_space(graph))
+    output = add_cluster_trees(graph, roots, limits, *space, Output.empty())
+    return Rows.from_output(TREE_COLUMNS, output)
+
+
+def as_offers(entries: Rows) -> Rows:
+    """Turn tree entries into what their nodes' labels say about those trees."""
+    return entries.pick("node", "root", "length", number="first", distance="from_root")
+
+
+def as_addresses(entries: Rows) -> Rows:
+    """Turn tree entries into what the roots store, to reach the nodes of their own trees."""
+    below_root = entries.take((entries["node"] != entries["root"]) & (entries["size"] > 0))
+    return below_root.pick("length", node="root", target="node", number="first")
