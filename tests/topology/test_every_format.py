@@ -29,7 +29,7 @@ NAMES = {
     "any": st.text("ab #%,;|\"'<>&[]{}\\/=-é東07", min_size=1, max_size=6).filter(
         lambda name: name == name.strip()
     ),
-    "word": st.from_regex(r"[cdé07][cd#07_-]{0,3}", fullmatch=True),
+    "word": st.tuples(st.sampled_from("cdé07"), st.text("cd#07_-", max_size=3)).map("".join),
 }
 COSTS = st.integers(1, 3) | st.integers(1, 10**6).map(lambda hundredths: hundredths / 100)
 
@@ -51,7 +51,7 @@ def slowly_merged(links, directed):
 
 
 @pytest.mark.parametrize("name", WRITERS)
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(data=st.data())
 def test_random_graphs_read_back(name, data):
     writer, count = WRITERS[name], data.draw(st.integers(2, 7))

@@ -19,7 +19,7 @@ MANY = " ".join(f"n{i}" for i in range(2000))
 
 class Endless:
     def __init__(self, start, unit):
-        self._chunks = itertools.chain([start.ljust(16)], itertools.repeat(unit * 1000))
+        self._chunks = itertools.chain([start.ljust(16)], itertools.repeat(unit * 10_000))
         self.size = 0
 
     def read(self, size):
@@ -54,7 +54,7 @@ def test_an_endless_stream_is_not_read_to_its_end(start, unit, cause, monkeypatc
 
 
 def test_a_file_that_expands_too_far():
-    assert_refused(gzip.compress((b" " * 999 + b"\n") * 20_000), "expands over", None, "caida")
+    assert_refused(gzip.compress((b" " * 999 + b"\n") * 5000), "expands over", None, "caida")
 
 
 @pytest.mark.parametrize("module", [gzip, bz2, lzma])

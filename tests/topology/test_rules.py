@@ -166,7 +166,7 @@ def test_a_topology_can_be_loaded_again():
 @pytest.mark.parametrize(
     ("source", "options", "cause"),
     [
-        (42, {}, "not a int"),
+        (42, {}, "not 'int'"),
         ("gird:3x3", {}, "did you mean 'grid'"),
         ("ring:3", {"names": "ids"}, "did you mean 'id'"),
         ("ring:3", {"format": "graphxml"}, "did you mean 'graphml'"),

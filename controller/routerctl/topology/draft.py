@@ -56,12 +56,10 @@ class Draft:
     def error(self, cause: str, link: int | None = None) -> InputError:
         if link is None:
             return InputError(cause, file=self.origin)
-        ends = (quoted(self.ids[nodes[link]]) for nodes in (self.sources, self.targets))
-        return InputError(
-            f"{cause} (the link from {' to '.join(ends)})",
-            file=self.origin,
-            line=self.line_of(link),
-        )
+        a, b = (quoted(self.ids[nodes[link]]) for nodes in (self.sources, self.targets))
+        fault, semicolon, advice = cause.rpartition("; ") if "; " in cause else (cause, "", "")
+        cause = f"{fault} (on the link from {a} to {b}){semicolon}{advice}"
+        return InputError(cause, file=self.origin, line=self.line_of(link))
 
     def first_link(self, node: int) -> int | None:
         links = np.flatnonzero((self.sources == node) | (self.targets == node))

@@ -56,6 +56,7 @@ def read(source: Any, format_name: str | None = None, choices: Choices | None = 
     _check_choice("names", choices.names, ["label", "id"])
     _check_choice("zones", choices.zones, ["keep", "drop"])
     if format_name is not None:
+        format_name = formats.ALIASES.get(format_name.lower(), format_name.lower())
         _check_choice("format", format_name, formats.NAMES)
     draft, format_name = _draft_of(source, format_name)
     if not draft.ids:
@@ -87,7 +88,7 @@ def _draft_of(source: Any, format_name: str | None) -> tuple[Draft, str]:
     if hasattr(source, "is_directed") and hasattr(source, "edges"):
         return graphs.from_networkx(source), "networkx"
     raise InputError(
-        f"a topology is a path, a name or a networkx graph, not a {type(source).__name__}"
+        f"a topology is a path, a name or a networkx graph, not {type(source).__name__!r}"
     )
 
 

@@ -9,7 +9,7 @@ from routerctl.topology.columns import quoted
 from routerctl.topology.draft import Draft
 from routerd.core.limits import MAX_NAME_BYTES
 
-_BREAKS = re.compile(r"[\t\n\r\v\f]+")
+_BREAKS = re.compile(r"[\t\n\r\v\f\N{NO-BREAK SPACE}]+")
 
 
 def node_names(draft: Draft, *, use_labels: bool) -> tuple[list[str], int]:

@@ -8,6 +8,7 @@ import gzip
 import io
 import logging
 import lzma
+import os
 import re
 import sys
 import zlib
@@ -35,6 +36,7 @@ _NOT_TEXT = {
     rb"\xd0\xcf\x11\xe0": "a workbook; save the sheet as CSV",
     rb"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first",
     rb"(?s).{257}ustar *\0": "a tar archive; unpack it first",
+    rb"\s*```": "Markdown; remove the lines of backticks",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the file with `git lfs pull`",
     rb"(?i)\s*<(!doctype html|html)": "a web page; download the raw file instead",
 }
@@ -118,8 +120,7 @@ class Source:
         try:
             while chunk := unpacked.read(_CHUNK_BYTES):
                 size += len(chunk)
-                if size > limits.MAX_FILE_BYTES:
-                    raise self.error(f"is over the limit of {limits.MAX_FILE_BYTES:,} bytes")
+                _check_size(size, self.name)
                 if size > max(limits.EXPANSION_GRACE_BYTES, packed.count * limits.MAX_EXPANSION):
                     raise self.error(
                         f"expands over {limits.MAX_EXPANSION} times, which is the limit; "
@@ -164,6 +165,11 @@ class Source:
                 yield text
 
 
+def _check_size(size: int, name: str) -> None:
+    if size > limits.MAX_FILE_BYTES:
+        raise InputError(f"is over the limit of {limits.MAX_FILE_BYTES:,} bytes", file=name)
+
+
 def _encoding_of(start: bytes) -> str:
     for magic, encoding in _ENCODINGS.items():
         if re.match(magic, start):
@@ -202,4 +208,5 @@ def open_source(path: str) -> Iterator[Source]:
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(getattr(error, "strerror", None) or str(error), file=path) from None
     with stream:
+        _check_size(os.fstat(stream.fileno()).st_size, path)
         yield Source(stream, path)

@@ -69,7 +69,7 @@ def numeric_columns(draft: Draft) -> dict[str, Floats]:
 
 def checked_costs(draft: Draft, name: str, numeric: dict[str, Floats], used: Mask) -> Floats:
     """Return a column's costs, or name the first link in use whose cost is unfit."""
-    way_out = "; correct it, or choose another weight, such as --weight hops"
+    way_out = "; correct it, or use --weight hops"
     try:
         costs = numeric[name] if name in numeric else draft.link_columns[name].numbers(len(used))
     except NumberError as error:

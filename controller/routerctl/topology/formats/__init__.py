@@ -40,6 +40,7 @@ _READERS: dict[str, Callable[[Source], Draft]] = {
     "matrix-market": numbered.read_matrix_market,
 }
 NAMES = tuple(_READERS)
+ALIASES = {"edgelist": "edges", "json": "node-link", "mtx": "matrix-market", "clab": "containerlab"}
 
 # How a file of each format begins. The first match counts.
 _NOTES = r"(?:\s|#.*)*+"
@@ -52,7 +53,7 @@ _OPENINGS = {
     rf"|{_NOTES}(META|NODES) *\(",
     "graphml": r"\s*<(\?xml|!|(\w+:)?(graphml|graph|gexf)[\s>])",
     "netjson": r'\s*\{(?s:.*)"type"\s*:\s*"Network(Graph|Collection)"',
-    "node-link": r"""\s*(\{\s*(["'}/]|\w+\s*:|$)|\[\s*[][{])""",
+    "node-link": _C_NOTES + r"""(\{\s*(["'}/]|\w+\s*:|$)|\[\s*[][{])""",
     "dot": rf"(?i){_C_NOTES}(strict\s+)?(di)?graph\b{_C_NOTES}({_STRING}|[\w.-]+)?{_C_NOTES}\{{",
     "gml": rf'(?i)(?:{_NOTES}(?!graph\b)\w++\s++(?:"[^"]*+"|[-+.\w]++))*+{_NOTES}graph{_NOTES}\[',
     "containerlab": r"(?m)(?:.*+\n)*?topology *: *([#{&].*)?$",

@@ -15,7 +15,7 @@ from routerctl.topology.formats.rows import LinkTable, exactly, split_rows, word
 from routerctl.topology.formats.splitting import SAMPLE_ROWS
 from routerctl.topology.source import Source
 
-_RELATIONSHIP = re.compile(r"\d+\|\d+\|(-1|0|1|2)(\|\D.*)?")
+_RELATIONSHIP = re.compile(r"\d+\|\d+\|(-1|0|1|2)(\|(?:bgp|mlp).*)?")
 _ROCKETFUEL_ARC = re.compile(r"([^\s\d]\S*\d\s+){2}\S+")
 # uid @place [+] [bb] (degree) [&external] -> <uid> ... {-external uid} ... =name rN
 _ROCKETFUEL_ROUTER = re.compile(r"(\d+)\s+@[^>]*->([^=]*+)=(\S*)\s+r\d+")
@@ -77,7 +77,8 @@ def _is_relationship(text: str) -> bool:
 
 
 def read_snap(source: Source) -> Draft:
-    draft = tables.read_edges(source)
+    is_csv = tables.detect(source) == "csv"
+    draft = tables.read_csv(source) if is_csv else tables.read_edges(source)
     declared = re.search(r"(?m)^#.*\bEdges:\s*(\d{1,18})", source.head)
     # Real headers miscount, so a shortfall alone proves nothing.
     if declared and len(draft.sources) < int(declared[1]):

@@ -79,6 +79,7 @@ class Cells:
             for number, line in lines:
                 if number == start and self._is_comment(number, line):
                     line = ""
+                line = line.replace("\N{NO-BREAK SPACE}", " ")
                 yield (self._gap_after_quote.sub('"', line) if '"' in line else line) + "\n"
 
         reader = csv.reader(
@@ -129,11 +130,17 @@ def find_delimiter(source: Source, *, may_be_space: bool) -> str | None:
     }
     if may_be_space:
         samples[None] = [row for _, row in sample_words(source)]
-        # Splitting at any space is faster, and safe where no later name can hold one.
-        numbers = all(cell.isdigit() for row in samples[None] for cell in row[:2])
-        if samples.get("\t") == samples[None] and (source.is_short or numbers):
+        if "\t" in samples and _tabs_are_spaces(source, samples["\t"], samples[None]):
             del samples["\t"]
     return max(samples, key=lambda delimiter: _fit(samples[delimiter], delimiter), default=",")
+
+
+def _tabs_are_spaces(source: Source, at_tabs: list[Row], at_spaces: list[Row]) -> bool:
+    if at_tabs == at_spaces:
+        # Splitting at any space is faster, and safe if no name further down can hold one.
+        return source.is_short or all(cell.isdigit() for row in at_tabs for cell in row[:2])
+    # Runs of tabs line columns up, unless a header shows that they enclose empty cells.
+    return [list(filter(None, row)) for row in at_tabs] == at_spaces and not find_header(at_tabs)
 
 
 def _fit(rows: list[Row], delimiter: str | None) -> float:

@@ -46,7 +46,7 @@ def detect(source: Source) -> str:
 
 def read_edges(source: Source) -> Draft:
     sample = sample_words(source)
-    if sample and all(len(row) > 2 and row[2].startswith("{") for _, row in sample):
+    if any(row[2].startswith("{") for _, row in sample if len(row) > 2):
         return _read_dictionaries(source)
     layout = _layout(source, sample)
     batches = below(layout.after_line, split_rows(source, split_words))
@@ -68,7 +68,6 @@ def read_csv(source: Source, delimiter: str | None = None) -> Draft:
     draft = _read(source, layout, batches, expects_commas=delimiter == ";")
     if lines := [line for line in cells.commented_rows if line > layout.after_line]:
         source.warn(f"rows left out as comments: {len(lines):,}, the first on line {lines[0]}")
-    _warn_of_lookalikes(draft)
     return draft
 
 
@@ -91,15 +90,18 @@ def _read(
             kinds = [cell.casefold() for cell in column]
             if set(kinds) <= {"directed", "undirected"}:
                 draft.direct(np.array(kinds, str) == "directed")
+    _warn_of_lookalikes(draft)
     return draft
 
 
 def _layout(source: Source, sample: list[tuple[int, Row]]) -> _Layout:
     rows = [row for _, row in sample]
-    if _is_matrix(rows):
+    # A file that says it is a graph was written by a program, with a link on every line.
+    is_listing = _stated_direction(source) is not None
+    if not is_listing and _is_matrix(rows):
         raise source.error("is an adjacency matrix; list one link a row instead", sample[0][0])
     header = find_header(rows)
-    if header is None:
+    if header is None or (is_listing and header.is_guess):
         return _headless_layout(source, sample)
     line, names = sample[header.row]
     if header.is_guess:
@@ -206,10 +208,13 @@ def _link_rows(source: Source, layout: _Layout, batches: Iterable[Batch]) -> Ite
 
 
 def _warn_of_lookalikes(draft: Draft) -> None:
+    if all(map(str.isdecimal, draft.ids)) and all(map(str.isascii, draft.ids)):
+        return
     seen: dict[str, str] = {}
     for name in draft.ids:
-        shown = name if name.isascii() else "".join(filter(str.isprintable, " ".join(name.split())))
-        key = " ".join(unicodedata.normalize("NFC", shown).casefold().split())
+        shown = name if name.isprintable() else "".join(filter(str.isprintable, name))
+        # A column of whole numbers gains ".0" on its way through a data frame.
+        key = " ".join(unicodedata.normalize("NFKC", shown).casefold().split()).removesuffix(".0")
         if (twin := seen.setdefault(key, name)) != name:
             draft.warn(f"{quoted(twin)} and {quoted(name)} look alike, but are two nodes")
             return
