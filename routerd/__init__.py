@@ -16,11 +16,11 @@ from routerd.errors import (
     UnknownNameError,
     UnreachableError,
 )
-from routerd.wire.v1.label_pb2 import Label
 
 if TYPE_CHECKING:
     from routerd.inbox import Inbox, Message
     from routerd.router import Router
+    from routerd.wire.v1.label_pb2 import Label
 
 __all__ = [
     "ClosedError",
@@ -39,8 +39,13 @@ __all__ = [
     "__version__",
 ]
 
-# Loaded on first use, so that whoever needs only the core loads no asyncio and no aiohttp.
-_LAZY = {"Inbox": "routerd.inbox", "Message": "routerd.inbox", "Router": "routerd.router"}
+# Loaded on first use, so that importing a part of the package costs only that part.
+_LAZY = {
+    "Inbox": "routerd.inbox",
+    "Label": "routerd.wire.v1.label_pb2",
+    "Message": "routerd.inbox",
+    "Router": "routerd.router",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -7,7 +7,6 @@ import os
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from copy import copy
-from hashlib import sha256
 from random import Random
 from typing import Any
 
@@ -18,7 +17,7 @@ from routerd.core.table import Table
 from routerd.dispatch import Dispatcher
 from routerd.errors import ClosedError
 from routerd.exchange import Exchange
-from routerd.links.config import check_link_config, parse_link_config
+from routerd.links.config import check_link_config, links_digest, parse_link_config
 from routerd.links.switchboard import Carrier
 from routerd.names import Resolver
 from routerd.state import Store
@@ -185,10 +184,6 @@ class Engine:
             return State(settings=state.settings, links=links, active=active)
 
         self._state = await asyncio.to_thread(save)
-
-
-def links_digest(config: LinkConfig) -> bytes:
-    return sha256(config.SerializeToString(deterministic=True)).digest()
 
 
 def _check_network(table: Table, links: LinkConfig) -> None:

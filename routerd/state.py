@@ -37,6 +37,16 @@ class StateDir:
         self._file = path / "state"
         self._lock: int | None = None
 
+    def create(self, state: State, tokens: Tokens) -> None:
+        """Lay out the folder of a router that has yet to start."""
+        self.lock()
+        try:
+            self.save(state)
+            for role, token in tokens._asdict().items():
+                _write(self.path / f"{role}.token", f"{token}\n".encode())
+        finally:
+            self.unlock()
+
     def lock(self) -> None:
         """Make the folder if need be, and keep other routers out until `unlock`."""
         try:

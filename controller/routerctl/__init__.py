@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from routerctl.building import build
     from routerctl.evaluate.routes import Route
     from routerctl.evaluate.stretch import Verification
+    from routerctl.lab.lab import Lab
     from routerctl.plan import Plan
     from routerctl.topology.load import load
     from routerctl.topology.model import Topology
 
 __all__ = [
     "InputError",
+    "Lab",
     "NetworkError",
     "Plan",
     "Route",
@@ -33,6 +35,7 @@ __getattr__ = lazy_exports(
     building=["build"],
     evaluate__routes=["Route"],
     evaluate__stretch=["Verification"],
+    lab__lab=["Lab"],
     plan=["Plan"],
     topology__load=["load"],
     topology__model=["Topology"],

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from itertools import count
 from typing import NamedTuple, TypeVar
 
 from aiohttp import web
@@ -76,6 +77,8 @@ async def _send(request: web.BaseRequest, engine: Engine) -> web.Response:
 
 async def _messages(request: web.BaseRequest, engine: Engine) -> web.StreamResponse:
     service = check_service(int(request.query.get("service", 0)))
+    # A reader that wants only so many must not take more from the mailbox, and lose them.
+    wanted = int(request.query.get("count", 0))
     mailbox = None if service else engine.exchange.mailbox
     backlog = mailbox or engine.exchange.listen(service)
     is_binary = _accepts_protobuf(request)
@@ -84,7 +87,7 @@ async def _messages(request: web.BaseRequest, engine: Engine) -> web.StreamRespo
     try:
         with suppress(ClosedError, ConnectionError):
             await stream.prepare(request)
-            while True:
+            for _ in range(wanted) if wanted else count():
                 data = await backlog.get()
                 if is_binary:
                     await stream.write(len(data).to_bytes(LENGTH_BYTES) + data)

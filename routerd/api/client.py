@@ -76,11 +76,12 @@ class Client:
         async with self._sends:
             return await self._call("POST", "send", request, SendResult, timeout_s)
 
-    async def listen(self, service: int) -> Backlog:
-        """Return once the router is listening. Closing the backlog ends that."""
+    async def listen(self, service: int, count: int | None = None) -> Backlog:
+        """Return once the router listens. Closing the backlog ends that, as does `count`."""
+        query = {"service": str(service), "count": str(count or 0)}
         with self._reaching():
             async with asyncio.timeout(ANSWER_TIMEOUT_S):
-                response = await self._open("GET", "messages", None, {"service": str(service)})
+                response = await self._open("GET", "messages", None, query)
 
         def end(_: object = None) -> None:
             stream.cancel()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from hashlib import sha256
 
 from google.protobuf.message import DecodeError
 from google.protobuf.unknown_fields import UnknownFieldSet
@@ -80,6 +81,11 @@ def check_link_config(config: wire.LinkConfig) -> LinkSettings:
             raise ConfigError(f"the link to {link.peer!r}: {error}") from None
     hold_ms = interval_ms * misses
     return LinkSettings(config.network, config.name, udp, tcp, interval_ms, hold_ms, tuple(links))
+
+
+def links_digest(config: wire.LinkConfig) -> bytes:
+    """Return what a router that holds this config reports in its status."""
+    return sha256(config.SerializeToString(deterministic=True)).digest()
 
 
 def check_name(name: str) -> None:

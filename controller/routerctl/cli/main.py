@@ -3,19 +3,22 @@
 import logging
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated, NoReturn
 
 import typer
 
-from routerctl.cli import inspect, plans, routes, topology
+from routerctl.cli import inspect, lab, network, packets, plans, routes, topology
 from routerctl.cli.options import with_option_groups
 from routerctl.cli.output import printable
 from routerctl.errors import InputError, NetworkError
 from routerd._version import __version__
 
-COMMANDS = {
+COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
     "Topologies": topology.COMMANDS,
     "Plans": plans.COMMANDS | inspect.COMMANDS | routes.COMMANDS,
+    "Labs": lab.COMMANDS,
+    "Running networks": network.COMMANDS | packets.COMMANDS,
 }
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)

@@ -1,0 +1,200 @@
+"""Commands that start and stop a lab, and break things in it."""
+
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from routerctl.cli.options import Json
+from routerctl.cli.output import say, say_json
+from routerctl.cli.plans import BuildFlags
+from routerctl.cli.progress import showing_progress
+from routerctl.cli.session import DEFAULT_NET, Net, counted, on_network, run
+from routerctl.cli.show import show_summary, show_verification
+from routerctl.cli.topology import ReadFlags, TopologyArgument
+
+if TYPE_CHECKING:
+    from routerctl.control.live import LiveNetwork
+    from routerctl.control.probe import LiveVerification
+    from routerctl.lab.lifecycle import LabOptions
+    from routerctl.lab.site import Site
+    from routerctl.plan import Plan
+
+DEMO_TOPOLOGY = "topohub:topozoo/Geant2012"
+
+
+class _Backend(StrEnum):
+    PROCESS = "process"
+
+
+class _Transport(StrEnum):
+    UDP = "udp"
+    TCP = "tcp"
+
+
+class _LinkAction(StrEnum):
+    DOWN = "down"
+    UP = "up"
+
+
+class _NodeAction(StrEnum):
+    KILL = "kill"
+    START = "start"
+
+
+def _flag(*names: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="The lab")
+
+
+@dataclass(frozen=True)
+class LabFlags:
+    backend: Annotated[_Backend, _flag(text="process: one for each router, with no root.")] = (
+        _Backend.PROCESS
+    )
+    transport: Annotated[_Transport, _flag(text="What links run over.")] = _Transport.UDP
+    recompute: Annotated[bool, _flag(text="Install a new plan after each failure.")] = True
+    hello_ms: Annotated[
+        int | None, _flag(metavar="MS", text="If unset, 100, or more where there are many links.")
+    ] = None
+
+    def options(self) -> "LabOptions":
+        from routerctl.lab.lifecycle import LabOptions
+
+        return LabOptions(self.transport.value, self.recompute, self.hello_ms)
+
+
+def up(
+    source: TopologyArgument,
+    reading: ReadFlags,
+    building: BuildFlags,
+    lab: LabFlags,
+    net: Net = DEFAULT_NET,
+    as_json: Json = False,
+) -> None:
+    """Start a router for each node, and a controller. Returns once every router forwards."""
+    from routerctl.control.overview import overview
+    from routerctl.lab.lifecycle import check_room
+
+    options, topology = lab.options(), reading.load(source)
+    check_room(topology.node_count)
+    plan = building.build(topology)
+
+    async def start() -> dict[str, Any]:
+        site = await _start(net, plan, options)
+        async with site.network:
+            site.processes.release()
+            return await overview(site.network)
+
+    status = run(start())
+    if as_json:
+        say_json(status | {"plan": plan.summary()})
+        return
+    show_summary(plan.summary())
+    say()
+    say(f"{counted(topology.node_count, 'router')} up over {options.transport.upper()}, in {net}.")
+    say("`routerctl pingall` measures them, and `routerctl down` stops them.")
+
+
+def down(net: Net = DEFAULT_NET) -> None:
+    """Stop what `up` started, and nothing else. The logs stay."""
+    from routerctl.control.folder import Folder
+    from routerctl.lab.lifecycle import stop_lab
+
+    stopped = run(stop_lab(Folder(net)))
+    say(f"Stopped {counted(stopped, 'router')}." if stopped else f"Nothing is running in {net}.")
+
+
+def link(
+    action: Annotated[_LinkAction, typer.Argument(metavar="down|up", show_default=False)],
+    a: Annotated[str, typer.Argument(metavar="A", show_default=False)],
+    b: Annotated[str, typer.Argument(metavar="B", show_default=False)],
+    net: Net = DEFAULT_NET,
+) -> None:
+    """Cut a lab's link silently, or mend it. Returns once its routers have noticed."""
+    from routerctl.lab.site import Site
+
+    async def change(network: "LiveNetwork") -> None:
+        await Site(network).set_cut(network.name(a), network.name(b), cut=action == "down")
+
+    on_network(net, change)
+    say(f"{a} – {b} is {'cut' if action == 'down' else 'mended'}.")
+
+
+def node(
+    action: Annotated[_NodeAction, typer.Argument(metavar="kill|start", show_default=False)],
+    names: Annotated[list[str], typer.Argument(metavar="NAME...", show_default=False)],
+    net: Net = DEFAULT_NET,
+) -> None:
+    """Kill a lab's routers as `kill -9` does, or start them again from their own state."""
+    from routerctl.lab.site import Site
+
+    async def change(network: "LiveNetwork") -> None:
+        site, known = Site(network), [network.name(name) for name in names]
+        if action == "kill":
+            await site.kill(*known)
+            return
+        for name in known:
+            await site.start(name)
+            site.processes.release()
+
+    on_network(net, change)
+    say(f"{'Killed' if action == 'kill' else 'Started'} {', '.join(names)}.")
+
+
+def demo(
+    transport: Annotated[_Transport, typer.Option(help="What links run over.")] = _Transport.UDP,
+) -> None:
+    """Run GÉANT as separate daemons, send real packets between all pairs, and stop it."""
+    from routerctl.control.probe import pingall
+    from routerctl.lab.lifecycle import stop_lab
+
+    say(f"Computing tables for GÉANT, Europe's research backbone ({DEMO_TOPOLOGY}).")
+    plan = BuildFlags().build(ReadFlags().load(DEMO_TOPOLOGY))
+    show_summary(plan.summary())
+    count = plan.topology.node_count
+
+    async def measure(net: Path) -> "LiveVerification":
+        say()
+        say(f"Starting {count} daemons, linked by {transport.upper()}, and installing over HTTP.")
+        site = await _start(net, plan, LabFlags(transport=transport).options())
+        try:
+            say("Sending a real packet from every node to every other.")
+            async with site.network:
+                return await pingall(site.network, "all")
+        finally:
+            await stop_lab(site.network.folder, site.processes)
+
+    with tempfile.TemporaryDirectory(prefix="routerctl-") as net:
+        result = run(measure(Path(net)))
+    show_verification(result, as_json=False)
+    say()
+    if not result.ok:
+        print(f"error: packets were lost or over the bound: {result.reasons}", file=sys.stderr)
+        raise typer.Exit(1)
+    entries = plan.summary()["entries"]
+    say(
+        f"All {2 * result.pairs:,} packets arrived within the bound, with tables of "
+        f"{entries['mean']:.1f} entries on average and {entries['max']} at most, for {count} nodes."
+    )
+    say("Everything has stopped.")
+
+
+async def _start(net: Path, plan: "Plan", options: "LabOptions") -> "Site":
+    from routerctl.lab.lifecycle import start_lab
+
+    with showing_progress() as progress:
+        return await start_lab(net, plan, options, progress)
+
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "demo": demo,
+    "up": up,
+    "down": down,
+    "link": link,
+    "node": node,
+}

@@ -1,0 +1,164 @@
+"""Commands that look at a running network, and change what it runs."""
+
+import logging
+import time
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from routerctl.cli.options import Json, PlanArgument
+from routerctl.cli.output import say, say_json, say_table
+from routerctl.cli.session import DEFAULT_NET, Net, counted, on_network
+from routerctl.errors import InputError
+
+if TYPE_CHECKING:
+    from routerctl.control.install import Installed
+    from routerctl.control.live import LiveNetwork
+    from routerctl.plan import Plan
+
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what would change, and stop.")]
+
+_MOST_LISTED = 8
+_FOLLOW_S = 0.2
+
+_log = logging.getLogger(__name__)
+
+
+class _KeysAction(StrEnum):
+    ROTATE = "rotate"
+
+
+def status(net: Net = DEFAULT_NET, as_json: Json = False) -> None:
+    """Show each router, and the controller."""
+    from routerctl.control.overview import overview
+
+    found = on_network(net, overview)
+    if as_json:
+        say_json(found)
+        return
+    rows: list[tuple[object, ...]] = [("router", "state", "pid", "epoch", "links up", "version")]
+    for r in found["routers"]:
+        known = (r["pid"], r["epoch"] or "none", f"{r['links_up']}/{r['links']}", r["version"])
+        rows.append((r["name"], "up", *known) if r["up"] else (r["name"], "down", *"----"))
+    say_table(rows)
+    running, pid = sum(r["up"] for r in found["routers"]), found["controller"]["pid"]
+    say()
+    say(f"Epoch {found['epoch'] or 'none'}: {running:,} of {len(rows) - 1:,} routers are up.")
+    say(f"The controller is {f'up, as process {pid}' if pid else 'down'}.")
+    for title, links in [("Down", found["links_down"]), ("Planned out", found["left_out"])]:
+        if links:
+            say(f"{title}: {_listed(links)}.")
+
+
+def install(
+    path: PlanArgument, dry_run: DryRun = False, net: Net = DEFAULT_NET, as_json: Json = False
+) -> None:
+    """Run a plan on the routers, without losing a packet. All or nothing."""
+    from routerctl.plan import Plan
+
+    _install(Plan.open(path), dry_run, net, as_json)
+
+
+def rollback(dry_run: DryRun = False, net: Net = DEFAULT_NET, as_json: Json = False) -> None:
+    """Return to the plan that was installed before. A second rollback undoes the first."""
+    _install(None, dry_run, net, as_json)
+
+
+def controller(
+    net: Net = DEFAULT_NET, lifeline: Annotated[int | None, typer.Option(hidden=True)] = None
+) -> None:
+    """Watch the routers, and install a new plan after each failure. `up` starts one."""
+    from routerctl.control.service import serve
+
+    on_network(net, lambda network: serve(network, lifeline))
+
+
+def events(
+    last: Annotated[int | None, typer.Option("-n", "--last", min=1, help="Only so many.")] = None,
+    follow: Annotated[bool, typer.Option("-f", "--follow", help="Wait for more.")] = False,
+    net: Net = DEFAULT_NET,
+    as_json: Json = False,
+) -> None:
+    """Show the log of failures, repairs and installs, one event a line."""
+    from routerctl.control.events import EventLog
+    from routerctl.control.folder import Folder
+
+    if Folder(net).inventory() is None:
+        raise InputError(f"{net} holds no network; `routerctl up` starts one")
+    log = EventLog(net)
+    unseen = log.read_new()[-(last or 0) :]
+    while True:
+        for event in unseen:
+            if as_json:
+                say_json(event)
+            else:
+                say(f"{event['time']}  {event['kind']:<18}  {event['text']}")
+        if not follow:
+            return
+        time.sleep(_FOLLOW_S)
+        unseen = log.read_new()
+
+
+def keys(
+    action: Annotated[_KeysAction, typer.Argument(metavar="rotate", show_default=False)],
+    net: Net = DEFAULT_NET,
+) -> None:
+    """Give every link a new key, without losing a packet."""
+    from routerctl.control.keys import rotate_keys
+
+    if missed := on_network(net, rotate_keys):
+        _log.warning("the controller gives new keys to these when they return: %s", _listed(missed))
+    say("Every link has a new key.")
+
+
+def _install(plan: "Plan | None", dry_run: bool, net: Path, as_json: bool) -> None:
+    from routerctl.control.changes import changes
+    from routerctl.control.install import install
+
+    async def work(network: "LiveNetwork") -> "Installed":
+        recompute = network.inventory.recompute
+        return await install(network, plan, dry_run=dry_run, avoid_down_links=recompute)
+
+    done = on_network(net, work)
+    if done.unreachable:
+        _log.warning("these do not answer, and are planned out: %s", _listed(done.unreachable))
+    report = changes(done.before, done.after)
+    report |= {"epoch": done.epoch, "dry_run": dry_run, "left_out": sorted(done.left_out)}
+    if as_json:
+        say_json(report)
+        return
+    count = done.after.topology.node_count
+    rows = [(when, _outline(report[when])) for when in ("before", "after") if report[when]]
+    for part in ("tables", "labels"):
+        rows.append((f"{part} changed", f"{report[f'{part}_changed']:,} of {count:,}"))
+    for key in ("links_added", "links_removed", "costs_changed", "left_out"):
+        if report[key]:
+            rows.append((key.replace("_", " "), _listed(report[key])))
+    say_table(rows)
+    routers = counted(count - len(done.unreachable), "router")
+    say("Nothing was changed." if dry_run else f"Epoch {done.epoch} is active on {routers}.")
+
+
+def _outline(plan: dict[str, Any]) -> str:
+    entries = f"entries: mean {plan['entries']['mean']:,.1f}, largest {plan['entries']['max']:,}"
+    return f"{plan['scheme']}, k={plan['k']}, seed {plan['seed']}; {entries}"
+
+
+def _listed(items: list[Any]) -> str:
+    """Name the first few nodes or links."""
+    shown = [item if isinstance(item, str) else " – ".join(item) for item in items[:_MOST_LISTED]]
+    more = len(items) - len(shown)
+    return ", ".join(shown) + (f" and {more:,} more" if more else "")
+
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "status": status,
+    "install": install,
+    "rollback": rollback,
+    "events": events,
+    "keys": keys,
+    "controller": controller,
+}

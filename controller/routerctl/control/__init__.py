@@ -1,0 +1,1 @@
+"""Running networks: installing plans on them, watching them, and healing them."""

@@ -1,0 +1,42 @@
+"""What an install changes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from routerctl.plan import Plan
+from routerctl.topology.model import Topology
+
+
+def changes(before: Plan | None, after: Plan) -> dict[str, Any]:
+    """Compare two plans for the same routers, as `routerctl install --json` prints it."""
+    old, new = _costs(before.topology) if before else {}, _costs(after.topology)
+    tables = labels = 0
+    for index, name in enumerate(after.topology.names):
+        config = after.config(index, epoch=1)
+        held = before.config(before.topology.index(name), epoch=1) if before else None
+        tables += held is None or (held.table, held.ports) != (config.table, config.ports)
+        labels += held is None or held.label != config.label
+    return {
+        "before": _outline(before) if before else None,
+        "after": _outline(after),
+        "tables_changed": tables,
+        "labels_changed": labels,
+        "links_added": sorted(new.keys() - old.keys()),
+        "links_removed": sorted(old.keys() - new.keys()),
+        "costs_changed": sorted(link for link in old.keys() & new.keys() if old[link] != new[link]),
+    }
+
+
+def _outline(plan: Plan) -> dict[str, Any]:
+    summary = plan.summary()
+    return {key: summary[key] for key in ("scheme", "k", "seed", "bound", "entries", "digest")}
+
+
+def _costs(topology: Topology) -> dict[tuple[str, ...], float]:
+    """By link, or in a directed graph, by arc."""
+    costs = {}
+    for *ends, weight in zip(topology.sources, topology.targets, topology.weights, strict=True):
+        names = [topology.names[end] for end in ends]
+        costs[tuple(names if topology.directed else sorted(names))] = topology.cost(int(weight))
+    return costs

@@ -1,0 +1,155 @@
+"""The controller: it watches every router, and keeps a plan installed for what works."""
+
+from __future__ import annotations
+
+import asyncio
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import replace
+
+from routerctl.control.damping import Damper
+from routerctl.control.epochs import RouterLostError, active_digest
+from routerctl.control.install import change_epoch, fit_around, require_answers, tidy
+from routerctl.control.network import LinkId, Network, NetworkGoneError
+from routerctl.control.outage import link_ids
+from routerctl.control.survey import links_down, survey
+from routerctl.errors import InputError, NetworkError
+from routerd import ControlError
+from routerd.wire.v1.control_pb2 import Status
+
+# One failure is reported by several routers, so the first report waits for the others.
+SETTLE_S = 0.05
+WATCH_S = 10.0
+REDIAL_S = 0.25
+FIRST_RETRY_S = 0.25
+LAST_RETRY_S = 8.0
+
+
+class Controller:
+    def __init__(self, network: Network, *, recompute: bool = True) -> None:
+        """Without `recompute` it plans nothing out, but still logs, and helps routers catch up."""
+        self._network, self._recompute = network, recompute
+        self._loop = asyncio.get_running_loop()
+        self._damper = Damper()
+        self._news = asyncio.Event()
+        self._watchers: dict[str, asyncio.Task[None]] = {}
+        # The peers that each router reports up, or None if it does not answer.
+        self._seen: dict[str, set[str] | None] = {}
+        self._links_of: dict[str, list[LinkId]] = defaultdict(list)
+        for link in network.links:
+            for end in link:
+                self._links_of[end].append(link)
+
+    async def run(self) -> None:
+        """Return once the network has been taken down."""
+        self._network.log("controller_started", "the controller has started")
+        try:
+            for name in self._network.names:
+                self._watch_anew(name)
+            await self._steer()
+        finally:
+            for watcher in self._watchers.values():
+                watcher.cancel()
+            await asyncio.gather(*self._watchers.values(), return_exceptions=True)
+
+    async def _steer(self) -> None:
+        retry_s, last_failure = FIRST_RETRY_S, ""
+        while True:
+            self._news.clear()
+            started_s = self._loop.time()
+            try:
+                async with self._network.locked():
+                    await self._converge()
+            except NetworkGoneError:
+                return
+            except RouterLostError:
+                wake_s = started_s
+            except (NetworkError, InputError, OSError) as error:
+                if str(error) != last_failure:
+                    self._network.log("failed", f"{error}; trying again")
+                # A failed install makes news of its own, which must not hasten the next try.
+                await asyncio.sleep(retry_s)
+                wake_s, retry_s, last_failure = (
+                    started_s,
+                    min(2 * retry_s, LAST_RETRY_S),
+                    str(error),
+                )
+            else:
+                wake_s = min(started_s + WATCH_S, self._damper.next_release_s(started_s))
+                retry_s, last_failure = FIRST_RETRY_S, ""
+            with suppress(TimeoutError):
+                async with asyncio.timeout_at(wake_s):
+                    await self._news.wait()
+            await asyncio.sleep(SETTLE_S)
+
+    async def _converge(self) -> None:
+        network = self._network
+        asked = [name for name in network.names if self._seen.get(name, ()) is not None]
+        statuses = await survey(network, asked)
+        for name in asked:
+            if name not in statuses and self._seen.get(name, ()) is not None:
+                self._observe(name, None)
+                self._watch_anew(name)
+        require_answers(statuses)
+        await tidy(network, statuses)
+        if (intent := network.intent()) is None:
+            return
+        if (wanted := network.plan(intent.wanted)) is None:
+            raise NetworkError("the plan is missing from the network's folder: install it again")
+
+        links = set(link_ids(wanted.topology))
+        unusable = links_down(links, statuses) | (
+            self._damper.distrusted(self._loop.time()) & links
+        )
+        left_out = frozenset(unusable if self._recompute else unusable & intent.left_out)
+        running = {(status.active, active_digest(status)) for status in statuses.values()}
+        if left_out == intent.left_out and [digest for _, digest in running] == [intent.running]:
+            return
+        plan = await fit_around(wanted, left_out)
+        intent = replace(intent, running=plan.digest, left_out=left_out)
+        await change_epoch(network, statuses, plan, intent, "recomputed")
+
+    def _watch_anew(self, name: str) -> None:
+        if name in self._watchers:
+            self._watchers[name].cancel()
+        self._watchers[name] = self._loop.create_task(self._watch(name))
+
+    async def _watch(self, name: str) -> None:
+        """Keep a call open that the router answers at its next change, and that its death ends."""
+        revision = None
+        while True:
+            try:
+                status = await self._network.router(name).status(revision, WATCH_S * bool(revision))
+            except ControlError:
+                revision = None
+                self._observe(name, None)
+                await asyncio.sleep(REDIAL_S)
+                continue
+            if status.revision != revision:
+                revision = status.revision
+                self._observe(name, status)
+
+    def _observe(self, name: str, status: Status | None) -> None:
+        was_away = self._seen.get(name, ()) is None
+        if status is None and was_away:
+            return
+        self._seen[name] = None if status is None else {k.peer for k in status.links if k.up}
+        if status is None:
+            self._network.log("node_down", f"{name} does not answer", node=name)
+        elif was_away:
+            self._network.log("node_up", f"{name} answers again", node=name)
+        for link in self._links_of[name]:
+            if all(end in self._seen for end in link):
+                self._observe_link(link)
+        self._news.set()
+
+    def _observe_link(self, link: LinkId) -> None:
+        a, b = link
+        is_up = b in (self._seen[a] or ()) and a in (self._seen[b] or ())
+        if is_up and self._damper.is_down(link):
+            hold_s = self._damper.came_up(link, self._loop.time())
+            text = f"{a} – {b} is up, and must stay so for {hold_s:.1f} s"
+            self._network.log("link_up", text, link=link, hold_s=round(hold_s, 3))
+        elif not is_up and not self._damper.is_down(link):
+            self._damper.went_down(link, self._loop.time())
+            self._network.log("link_down", f"{a} – {b} is down", link=link)

@@ -1,0 +1,1 @@
+"""Emulated networks: real routers on one machine, and a simulator."""

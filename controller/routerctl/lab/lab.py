@@ -1,0 +1,219 @@
+"""A lab as one object, for programs, tests and notebooks."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+import shutil
+import tempfile
+from collections.abc import Hashable
+from contextlib import AsyncExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from routerctl.building import build
+from routerctl.control import probe
+from routerctl.control.events import Event, EventLog
+from routerctl.control.install import install
+from routerctl.control.keys import rotate_keys
+from routerctl.control.live import LiveNetwork
+from routerctl.control.overview import overview
+from routerctl.errors import InputError, NetworkError
+from routerctl.lab.lifecycle import LabOptions, start_lab, stop_lab
+from routerctl.lab.site import Site
+from routerctl.plan import Plan
+from routerctl.topology.model import Topology
+from routerd import UnknownNameError
+from routerd.inbox import Backlog
+from routerd.sender import Sender, destination_name
+from routerd.wire.v1.control_pb2 import SendRequest, SendResult
+
+
+class Lab:
+    """Real routers on this machine, one process each, and their controller. It needs no root.
+
+    The processes end when the lab is closed, and also if this process dies. Wherever a node is
+    asked for, give the graph's own object or its name.
+
+    >>> async with Lab(networkx.petersen_graph()) as lab:
+    ...     inbox = await lab.router(9).listen(service=7)
+    ...     await lab.router(0).send(9, b"hello", service=7)
+    ...     message = await inbox.get()
+    """
+
+    def __init__(
+        self,
+        graph: Any,
+        *,
+        transport: Literal["udp", "tcp"] = "udp",
+        recompute: bool = True,
+        hello_ms: int | None = None,
+        net: str | os.PathLike[str] | None = None,
+        **building: Any,
+    ) -> None:
+        """
+        Args:
+            graph: A Plan, or anything that `routerctl.build` takes.
+            recompute: Have the controller install a new plan after each failure.
+            hello_ms: If unset, 100, or more where the lab has many links.
+            net: The network's folder, for `routerctl --net`. If unset, a temporary one.
+            building: Options of `routerctl.build`, such as `k` and `weight`.
+        """
+        if building and isinstance(graph, Plan):
+            raise InputError(f"a plan is built already, so {min(building)!r} cannot apply")
+        self._graph, self._building, self._net = graph, building, net
+        self._options = LabOptions(transport, recompute, hello_ms)
+        self._started: tuple[Site, Topology] | None = None
+        self._given: Plan | None = None  # Unlike a stored plan, it has the graph's own objects.
+        self._taken = AsyncExitStack()
+
+    async def start(self) -> None:
+        """Return once every router forwards. A start that fails leaves nothing running."""
+        if self._started:
+            raise NetworkError("the lab has started already")
+        plan = self._graph
+        if not isinstance(plan, Plan):
+            plan = await asyncio.to_thread(build, plan, **self._building)
+        async with AsyncExitStack() as taken:
+            path = Path(self._net or tempfile.mkdtemp(prefix="routerctl-"))
+            if not self._net:
+                taken.callback(shutil.rmtree, path, ignore_errors=True)
+            site = await start_lab(path, plan, self._options)
+            taken.push_async_callback(stop_lab, site.network.folder, site.processes)
+            taken.push_async_callback(site.network.close)
+            self._started, self._taken = (site, plan.topology), taken.pop_all()
+            self._given = plan
+
+    async def close(self) -> None:
+        """Stop every process. Closing twice does no harm."""
+        self._started = None
+        await self._taken.aclose()
+
+    async def __aenter__(self) -> Self:
+        await self.start()
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
+
+    @property
+    def net(self) -> Path:
+        """The network's folder."""
+        return self._network.folder.path
+
+    @property
+    def plan(self) -> Plan:
+        """The plan that runs now. After a failure, that is one that the controller has built."""
+        running = self._network.running_plan()
+        return self._given if self._given and self._given.digest == running.digest else running
+
+    def router(self, node: Hashable) -> Sender[Hashable]:
+        """Return a node's router, with the `listen`, `send` and `ping` of `routerd.Router`."""
+        return _LabRouter(self._network, self._running()[1], self._name(node))
+
+    def state_dir(self, node: Hashable) -> Path:
+        """After `kill_node`, `routerd.Router.from_dir` can take the node's place with this folder."""
+        return self._site.state_dir(self._name(node))
+
+    async def traceroute(
+        self, source: Hashable, destination: Hashable, *, handshake: bool = False
+    ) -> probe.Trip:
+        """Send one real packet, and return what became of it."""
+        plan, a, b = self._network.running_plan(), self._name(source), self._name(destination)
+        trip = await probe.trip(self._network, a, probe.echo_request(plan, a, b, handshake), plan)
+        topology = self._running()[1]
+        path = [_own_object(topology, str(name)) for name in trip.route.path]
+        route = replace(trip.route, src=path[0], dst=_own_object(topology, b), path=path)
+        return replace(trip, route=route)
+
+    async def pingall(
+        self, pairs: int | Literal["all"] = 10_000, *, seed: int = 0, handshake: bool = False
+    ) -> probe.LiveVerification:
+        """As `Plan.verify`, with real packets."""
+        return await probe.pingall(self._network, pairs, seed=seed, handshake=handshake)
+
+    async def status(self) -> dict[str, Any]:
+        """Return what `routerctl status --json` prints."""
+        return await overview(self._network)
+
+    def events(self) -> list[Event]:
+        """Return what `routerctl events --json` prints."""
+        return EventLog(self.net).read_new()
+
+    async def install(self, plan: Plan) -> None:
+        """Run another plan for the same nodes, without losing a packet. All or nothing."""
+        await install(self._network, plan, avoid_down_links=self._options.recompute)
+        self._given = plan
+
+    async def rollback(self) -> None:
+        """Return to the plan that was installed before."""
+        await install(self._network, None, avoid_down_links=self._options.recompute)
+
+    async def rotate_keys(self) -> None:
+        """Give every link a new key, without losing a packet."""
+        await rotate_keys(self._network)
+
+    async def link_down(self, a: Hashable, b: Hashable) -> None:
+        """Cut a link silently. Returns once its routers have missed enough hellos."""
+        await self._site.set_cut(self._name(a), self._name(b), cut=True)
+
+    async def link_up(self, a: Hashable, b: Hashable) -> None:
+        await self._site.set_cut(self._name(a), self._name(b), cut=False)
+
+    async def kill_node(self, *nodes: Hashable) -> None:
+        """End routers as `kill -9` does."""
+        await self._site.kill(*map(self._name, nodes))
+
+    async def start_node(self, node: Hashable) -> None:
+        """Start a router again, from the state that it has stored."""
+        await self._site.start(self._name(node))
+
+    def _running(self) -> tuple[Site, Topology]:
+        if self._started is None:
+            raise NetworkError("the lab is not running: use `async with`, or `await lab.start()`")
+        return self._started
+
+    @property
+    def _site(self) -> Site:
+        return self._running()[0]
+
+    @property
+    def _network(self) -> LiveNetwork:
+        return self._site.network
+
+    def _name(self, node: Hashable) -> str:
+        topology = self._running()[1]
+        return topology.names[topology.index(node)]
+
+
+class _LabRouter(Sender[Hashable]):
+    def __init__(self, network: LiveNetwork, topology: Topology, name: str) -> None:
+        self._network, self._topology, self.name = network, topology, name
+        self._client = network.router(name)
+
+    def __repr__(self) -> str:
+        return f"<Router {self.name!r} of a lab>"
+
+    async def _submit(self, request: SendRequest) -> SendResult:
+        if not request.distance:
+            plan, destination = self._network.running_plan(), destination_name(request)
+            request.distance = probe.distance_to_tell(plan, self.name, destination)
+        return await self._client.submit(request)
+
+    async def _listen(self, service: int) -> Backlog:
+        return await self._client.listen(service)
+
+    def _name(self, node: Hashable) -> str:
+        try:
+            return self._topology.names[self._topology.index(node)]
+        except InputError as error:
+            raise UnknownNameError(str(error)) from None
+
+    def _node(self, name: str) -> Hashable:
+        return _own_object(self._topology, name)
+
+
+def _own_object(topology: Topology, name: str) -> Hashable:
+    """A stored plan knows nodes only by name."""
+    return topology.node(topology.names.index(name))

@@ -1,0 +1,110 @@
+"""A lab's processes. Each is recorded as it starts, and is found again by that record alone."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Awaitable, Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from routerctl.control.identity import is_running, record_process, recorded_process
+from routerctl.errors import NetworkError
+
+START_TIMEOUT_S = 180.0
+STOP_TIMEOUT_S = 10.0
+_POLL_S = 0.05
+
+
+class Processes:
+    """Those that this object starts end when our own process does, until `release`."""
+
+    def __init__(self, folder: Path) -> None:
+        self._records = folder / "processes"
+        self._children: list[subprocess.Popen[bytes]] = []
+        self._lifeline: tuple[int, int] | None = None
+
+    def find(self, key: str) -> psutil.Process | None:
+        return recorded_process(self._records / f"{key}.json")
+
+    def keys(self) -> list[str]:
+        return [file.stem for file in self._records.glob("*.json")]
+
+    async def start(
+        self,
+        key: str,
+        what: str,
+        args: list[str],
+        log: Path,
+        is_ready: Callable[[], Awaitable[bool]],
+    ) -> None:
+        """Run `python -m ARGS` in a session of its own, and wait until it is ready."""
+        child = self._spawn(key, args, log)
+        deadline_s = asyncio.get_running_loop().time() + START_TIMEOUT_S
+        while not await is_ready():
+            if child.poll() is not None:
+                raise NetworkError(f"{what} did not start: {_last_words(log, child.returncode)}")
+            if asyncio.get_running_loop().time() > deadline_s:
+                raise NetworkError(f"{what} was not ready after {START_TIMEOUT_S:g} s; see {log}")
+            await asyncio.sleep(_POLL_S)
+
+    async def stop(self, keys: Iterable[str], *, kill: bool = False) -> int:
+        """End processes, by force if they do not end in time. Return how many were running."""
+        running = found = [process for key in keys if (process := self.find(key))]
+        for number in [signal.SIGKILL] if kill else [signal.SIGTERM, signal.SIGKILL]:
+            for process in running:
+                with suppress(psutil.NoSuchProcess):
+                    process.send_signal(number)
+                    process.resume()  # One that is stopped could not act on it.
+            deadline_s = asyncio.get_running_loop().time() + STOP_TIMEOUT_S
+            while running := [process for process in running if is_running(process)]:
+                if asyncio.get_running_loop().time() > deadline_s:
+                    break
+                await asyncio.sleep(_POLL_S / 5)
+        self._children = [child for child in self._children if child.poll() is None]
+        if running:
+            raise NetworkError(f"process {running[0].pid} does not end")
+        return len(found)
+
+    def release(self) -> None:
+        """Let the processes outlive ours."""
+        if self._lifeline:
+            os.write(self._lifeline[1], bytes(len(self._children)))
+        self.close()
+
+    def close(self) -> None:
+        for descriptor in self._lifeline or ():
+            os.close(descriptor)
+        self._lifeline = None
+
+    def _spawn(self, key: str, args: list[str], log: Path) -> subprocess.Popen[bytes]:
+        self._records.mkdir(exist_ok=True)
+        self._lifeline = self._lifeline or os.pipe()
+        with log.open("ab") as output:
+            child = subprocess.Popen(
+                # -P, or a folder named routerd where the user stands would be run instead.
+                [sys.executable, "-P", "-m", *args, f"--lifeline={self._lifeline[0]}"],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                pass_fds=self._lifeline[:1],
+                start_new_session=True,
+            )
+        try:
+            record_process(self._records / f"{key}.json", child.pid)
+        except BaseException:
+            child.kill()
+            child.wait()
+            raise
+        self._children.append(child)
+        return child
+
+
+def _last_words(log: Path, status: int) -> str:
+    lines = log.read_text(errors="replace").strip().splitlines()
+    return lines[-1].removeprefix("error: ") if lines and status > 0 else f"exit status {status}"
