@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,6 +31,10 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(function, nogil=True, cache=True))
     except RuntimeError:  # No folder is writable.
         return cast(Function, numba.njit(function, nogil=True))
+
+
+# Kernels are compiled once for each type of argument, so a node's id is widened to match.
+widened = cast(Callable[[Any], int], np.int64)
 
 
 def inlined(function: Function) -> Function:

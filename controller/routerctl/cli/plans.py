@@ -35,7 +35,7 @@ class BuildFlags:
         _flag(
             "-k",
             "--k",
-            text="More makes tables smaller and routes longer. If unset, 3, or 2 below 1,000 nodes.",
+            text="More gives smaller tables and longer routes. If unset, 3; below 1,000 nodes, 2.",
         ),
     ] = None
     seed: Annotated[int, _flag(text="The same input, flags and seed give the same plan.")] = 0

@@ -86,9 +86,8 @@ def show_verification(result: Verification, as_json: bool) -> None:
     if as_json:
         say_json(result.as_json())
         return
-    say(
-        f"{result.pairs:,} pairs, each both ways: {result.lost:,} lost, {result.violations:,} over the bound"
-    )
+    outcome = f"{result.lost:,} lost, {result.violations:,} over the bound"
+    say(f"{result.pairs:,} pairs, each both ways: {outcome}")
 
     def row(name: str, spread: Spread, bound: float | None) -> tuple[str, ...]:
         figures = (spread.mean, spread.p99, spread.max)

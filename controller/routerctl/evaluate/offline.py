@@ -35,7 +35,8 @@ def route_all(
             raise InputError(f"a distance must be finite and not negative, and is {distance}")
         given = [round(min(distance / topology.cost(1), 2**63))] * len(pairs)
     elif plan.needs_distance and pairs:
-        given = distances(topology, *np.array(pairs).T, progress=progress).clip(0).tolist()
+        sources, targets = np.array(pairs).T
+        given = distances(topology, sources, targets, progress).clip(0).tolist()
 
     for done, ((source, destination), told) in enumerate(zip(pairs, given, strict=True)):
         progress("Routes", done, len(pairs))

@@ -83,7 +83,8 @@ def traced_route(
     if end is None:
         end = source if reason else destination
     nodes = [*trace.nodes, end]
-    names, hops, weight = topology.names, [], 0
+    names, weight = topology.names, 0
+    hops: list[Hop] = []
     decisions = zip(pairwise(nodes), trace.ports, trace.steps, trace.roots, strict=False)
     for (here, there), port, step, root in decisions:
         link = link_weight(topology, here, there)

@@ -54,6 +54,7 @@ def assemble(job: Job, scheme: Scheme, tables: Tables, max_entries: int | None) 
     legs, ports = scheme.most_legs(job.k), rows["ports"]
     header_bytes = sizes.most_header_bytes(rows, int(per_node["label_bytes"].max()), legs)
     lacks_bypass = (ports["length"] == 0) & (ports["inbound_only"] == 0)
+    levels = tables.levels[topology.components == 0]
     summary = {
         "scheme": scheme.name,
         "k": job.k,
@@ -67,7 +68,7 @@ def assemble(job: Job, scheme: Scheme, tables: Tables, max_entries: int | None) 
         "max_entries": max_entries,
         "bound": scheme.bound(job.k)._asdict(),
         "handshake_bound": scheme.handshake_bound and scheme.handshake_bound(job.k)._asdict(),
-        "landmarks": [int((tables.levels >= level).sum()) for level in range(1, job.k)],
+        "landmarks": [int((levels >= level).sum()) for level in range(1, job.k)],
         "landmark_method": tables.landmark_method,
         **{name: {"mean": float(v.mean()), "max": int(v.max())} for name, v in per_node.items()},
         "header_bytes": {"max": header_bytes},

@@ -73,7 +73,10 @@ class Store:
         self.check()
         preamble = _PREAMBLE.pack(_MAGIC, FORMAT_VERSION, len(self._header), self.digest)
         with replacing(path) as file:
-            for part in (preamble + self._header, *(a.data for a in self.arrays.values())):
+            for part in [
+                memoryview(preamble + self._header),
+                *(a.data for a in self.arrays.values()),
+            ]:
                 file.write(bytes(-file.write(part) % _ALIGNMENT))
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from routerctl.arrays import Floats, Ints, Mask, owners_of
+from routerctl.arrays import Floats, Ints, Mask, owners_of, starts_of
 from routerctl.schemes.job import Job
 from routerctl.schemes.nearest import Nearest, list_nearest
 
@@ -34,7 +34,8 @@ def cap_tables(
     A node may be in `share`·n^(1/k) trees of each level but the last two. The level below the
     top then gets whatever is left of `budget`·n^(1/k), since most nodes do not use all of it.
     """
-    levels, used = seeds, np.zeros(job.node_count, np.int64)
+    levels = seeds
+    used: Ints = np.zeros(job.node_count, np.int64)
 
     def promote(level: int, nearest: Nearest, allowed: Ints) -> Capped:
         if with_balls and level == 0:
@@ -66,12 +67,13 @@ def _whole(allowance: Floats) -> Ints:
 
 
 def _width(allowed: Ints) -> int:
-    return int(allowed.max()) + 1
+    """Longer than allowed, to see who is over, and which members tie at the limit."""
+    return int(allowed.max() * 1.15) + 1
 
 
 def _cap_balls(job: Job, nearest: Nearest, allowed: Ints) -> tuple[Mask, Ints]:
     """Cap a node's load in `directed`: the balls that it is in, and its own strict ball."""
-    promoted = nearest.cap(allowed * 2 // 3, job.graph.rank)
+    promoted = nearest.cap(allowed * 2 // 3, job.graph.rank, with_ties=True)
     while True:
         sizes = nearest.sizes(promoted, with_ties=True)
         members = nearest.first(sizes)
@@ -82,7 +84,7 @@ def _cap_balls(job: Job, nearest: Nearest, allowed: Ints) -> tuple[Mask, Ints]:
             return promoted, load
         # One promotion relieves a whole ball, so take only the worst node of each.
         urgency = load * job.node_count + job.graph.rank
-        owners = owners_of(np.append(0, np.cumsum(sizes)))
+        owners = owners_of(starts_of(sizes))
         worst = urgency.copy()
         np.maximum.at(worst, owners, urgency[members] * overloaded[members])
         promoted |= overloaded & (worst == urgency)

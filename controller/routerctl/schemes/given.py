@@ -55,14 +55,14 @@ def fit_levels(topology: Topology, levels: Ints, k: int, given: GivenLandmarks) 
     """Check that the levels make a hierarchy of k. A node alone is its own top landmark."""
     file = None if isinstance(given, Mapping) else os.fspath(given)
     if (highest := int(levels.max())) >= k:
-        name = topology.names[levels.argmax()]
+        name = topology.names[int(levels.argmax())]
         cause = f"{name!r} has level {highest}, and k={k} has levels 0 to {k - 1}"
         raise InputError(f"{cause}; use k={highest + 1}", file=file)
     components = topology.components
     levels = np.where(np.bincount(components)[components] == 1, k - 1, levels).astype(np.int8)
     lacks_top = np.bincount(components, levels == k - 1)[components] == 0
     if lacks_top.any():
-        name = topology.names[lacks_top.argmax()]
+        name = topology.names[int(lacks_top.argmax())]
         cause = f"k={k} needs a landmark of level {k - 1} in every component"
         raise InputError(f"{cause}, and that of {name!r} has none; add one", file=file)
     return levels

@@ -45,7 +45,7 @@ def extra_rows(job: Job, rows: Rows, levels: Ints, top_rows: Ints) -> Ints:
         trees = best_trees(to_roots, from_roots.astype(np.int32), own, _EXTRA_TREES)
         return np.asarray((first + trees)[trees >= 0])
 
-    chosen = [np.zeros(0, np.int64)]
+    chosen: list[Ints] = [np.zeros(0, np.int64)]
     for component in np.flatnonzero(
         (top_counts > 1) & (top_counts < np.diff(job.component_starts))
     ):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import count
+from itertools import count, pairwise
 
 import numpy as np
 
@@ -82,7 +82,7 @@ def _records(job: Job, trees: list[Ints]) -> dict[str, Rows]:
     first, starts = KEY_TREE_COLUMNS.index("first"), job.component_starts.tolist()
     numbered = [job.by_component(-tree[:, first]).tolist() for tree in trees]
     salts, holders = [], []
-    for start, end in zip(starts, starts[1:], strict=False):
+    for start, end in pairwise(starts):
         names = [job.topology.names[node] for node in numbered[0][start:end]]
         salt, found = _spread(names, [nodes[start:end] for nodes in numbered])
         salts.append(salt)

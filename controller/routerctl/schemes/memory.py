@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from routerctl.arrays import Ints
@@ -23,7 +25,7 @@ def estimate_bytes(topology: Topology, scheme: Scheme, k: int, levels: Ints | No
     else:
         # A node is in about as many trees of a level as that has nodes for each of the next.
         counts = [np.bincount(topology.components, levels >= level) for level in range(k)]
-        per_node = counts[-1] + sum(a / b for a, b in zip(counts, counts[1:], strict=False))
+        per_node = counts[-1] + sum(a / b for a, b in pairwise(counts))
     rows = float((sizes * np.minimum(per_node, sizes)).sum()) * scheme.rows_per_entry
     hops = _typical_hops(topology) if scheme.stores_paths else 0
     return int(

@@ -10,7 +10,7 @@ from routerctl.arrays import Ints, Mask, runs, starts_of
 from routerctl.schemes.job import Job
 from routerctl.schemes.kernels import nearest as kernels
 from routerctl.schemes.kernels.balls import BallSpace
-from routerctl.schemes.kernels.greedy import hitting_set, sizes_before
+from routerctl.schemes.kernels.greedy import extend_over_ties, hitting_set, sizes_before
 from routerctl.schemes.kernels.search import Graph, Search, distances_from, searches_both_ways
 from routerctl.schemes.kernels.trees import Output
 from routerctl.schemes.rows import Rows
@@ -29,9 +29,11 @@ class Nearest(NamedTuple):
     members: Ints
     distances: Ints
 
-    def cap(self, allowed: Ints, rank: Ints) -> Mask:
+    def cap(self, allowed: Ints, rank: Ints, *, with_ties: bool = False) -> Mask:
         """Return a few members whose promotion leaves no list longer than it is allowed."""
         lengths = np.where(np.diff(self.starts) > allowed, allowed + 1, 0)
+        if not with_ties:
+            extend_over_ties(self.starts, self.distances, lengths)
         return hitting_set(self.starts, self.members, lengths, rank)
 
     def sizes(self, promoted: Mask, *, with_ties: bool = False) -> Ints:
@@ -43,9 +45,12 @@ class Nearest(NamedTuple):
         return self.members[runs(self.starts[:-1], counts)]
 
 
-def list_nearest(job: Job, levels: Ints, level: int, width: int) -> Nearest:
-    """Return lists of at most `width` nodes of a level."""
-    graph, members, is_higher = job.graph, np.flatnonzero(levels == level), levels > level
+def list_nearest(
+    job: Job, levels: Ints, level: int, width: int, only: Ints | None = None
+) -> Nearest:
+    """Return lists of at most `width` nodes of a level. At level 0, `only` some may be wanted."""
+    graph, is_higher = job.graph, levels > level
+    members = np.flatnonzero(levels == level) if only is None else only
     if graph.directed and level == 0:
         shards = shards_of(members, 10 * len(members) * width)
         rows = Rows.join(job.workers.map(_STAGE, _in_balls, shards, graph, is_higher, width))

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from routerctl.arrays import Ints
-from routerctl.compiled import inlined, kernel
+from routerctl.compiled import inlined, kernel, widened
 from routerctl.schemes.kernels.search import FAR, Graph
 from routerctl.schemes.kernels.trees import Output, with_room
 from routerd.core.limits import MAX_BYPASS_HOPS
@@ -28,7 +28,7 @@ def _reverse(path: Ints, first: int, end: int) -> None:
 def _by_search(graph: Graph, start: int, slot: int, effort: int, space: Ints, path: Ints) -> int:
     """Search out of `start` (side 0) and into the neighbour (side 1) until the two meet."""
     starts, neighbours, back_ports = graph.starts, graph.neighbours, graph.back_ports
-    goal = np.int64(neighbours[slot])
+    goal = widened(neighbours[slot])
     # For each side and node: which search last saw it, its port to where that came from, a queue.
     seen, came_by, queue = space[0], space[1], space[2]
     mark = 2 * slot + (effort == _LAST_RESORT_EFFORT)
@@ -91,15 +91,15 @@ def _along_tree(tree: Ints, node: int, goal: int, avoided: int, path: Ints) -> i
 @kernel
 def _by_tree(graph: Graph, start: int, slot: int, tree: Ints, path: Ints) -> int:
     """Use a spanning tree between one end of the link and a neighbour of the other."""
-    starts, neighbours, goal = graph.starts, graph.neighbours, np.int64(graph.neighbours[slot])
+    starts, neighbours, goal = graph.starts, graph.neighbours, widened(graph.neighbours[slot])
     for via in range(starts[start], min(starts[start + 1], starts[start] + _NEIGHBOURS_TRIED)):
         if via != slot and graph.out_weights[via] < FAR:
             path[0] = via - starts[start]
-            hops = _along_tree(tree, np.int64(neighbours[via]), goal, start, path[1:])
+            hops = _along_tree(tree, widened(neighbours[via]), goal, start, path[1:])
             if hops:
                 return hops + 1
     for via in range(starts[goal], min(starts[goal + 1], starts[goal] + _NEIGHBOURS_TRIED)):
-        hops = _along_tree(tree, start, np.int64(neighbours[via]), goal, path)
+        hops = _along_tree(tree, start, widened(neighbours[via]), goal, path)
         if hops and graph.in_weights[via] < FAR:
             path[hops] = graph.back_ports[via]
             return hops + 1
@@ -120,7 +120,7 @@ def add_bypasses(
     space = np.full((3, 2, len(graph.rank)), -1, np.int32)
     port_to, path = np.full(len(graph.rank), -1, np.int32), np.empty(MAX_BYPASS_HOPS, np.int32)
     for i in range(len(nodes)):
-        start = np.int64(nodes[i])
+        start = widened(nodes[i])
         slots = range(starts[start], starts[start + 1])
         output = with_room(output, 0, len(slots) * MAX_BYPASS_HOPS)
         for slot in slots:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from routerctl.arrays import Ints, Mask
-from routerctl.compiled import kernel
+from routerctl.compiled import kernel, widened
 from routerctl.schemes.kernels.balls import BallSpace, find_ball, strict_ball
 from routerctl.schemes.kernels.search import Graph, Search, search_both_ways
 from routerctl.schemes.kernels.trees import Output, add_tree, with_room
@@ -124,7 +124,7 @@ def add_cluster_paths(
         for node in into:
             there, back = inward.distance[node], outward.distance[node]
             if there + back < limits[node]:
-                row = (np.int64(node), np.int64(roots[i]), there, back)
+                row = (widened(node), widened(roots[i]), there, back)
                 to_root = _add_path(graph, row, row[0], inward, False, to_root)
                 from_root = _add_path(graph, row, row[0], outward, True, from_root)
     return to_root, from_root
@@ -140,8 +140,8 @@ def add_ball_paths(
         _, pivot = find_ball(graph, centres[i : i + 1], is_landmark, len(is_landmark), guess, space)
         for node in strict_ball(pivot, space):
             row = (
-                np.int64(centres[i]),
-                np.int64(node),
+                widened(centres[i]),
+                widened(node),
                 outward.distance[node],
                 inward.distance[node],
             )

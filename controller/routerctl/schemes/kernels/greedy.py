@@ -1,4 +1,4 @@
-"""Greedy choices: which landmarks to promote, and which trees a label should offer."""
+"""The counting behind two choices: which landmarks to promote, and which trees a label should offer."""
 
 from __future__ import annotations
 
@@ -7,6 +7,20 @@ import numpy as np
 from routerctl.arrays import Ints, Mask
 from routerctl.compiled import inlined, kernel
 from routerctl.schemes.kernels.heap import push, remove_least, replace_least
+from routerctl.schemes.kernels.search import FAR, Graph, Search, search
+
+
+@kernel
+def count_paths_through(
+    graph: Graph, sources: Ints, sizes: Ints, found: Search, paths: Ints
+) -> None:
+    """Add, for each node, the paths through it in the tree of its component's source."""
+    nodes, _ = search(graph, graph.out_weights, sources, graph.anywhere, FAR, len(paths), found)
+    below = np.zeros(len(paths), np.int64)
+    for i in range(len(nodes) - 1, len(sources) - 1, -1):
+        node = nodes[i]
+        paths[node] += below[node] * (sizes[node] - below[node] - 1)
+        below[found.parent[node]] += below[node] + 1
 
 
 @kernel
@@ -61,6 +75,16 @@ def hitting_set(starts: Ints, members: Ints, lengths: Ints, rank: Ints) -> Mask:
             for owner in lists[first[node] : first[node + 1]]:
                 hits[owner] -= 1
     return chosen
+
+
+@kernel
+def extend_over_ties(starts: Ints, distances: Ints, lengths: Ints) -> None:
+    """Lengthen the first part of each list by what is as near as its last member."""
+    for owner in range(len(lengths)):
+        end = starts[owner] + lengths[owner]
+        while lengths[owner] and end < starts[owner + 1] and distances[end] == distances[end - 1]:
+            end += 1
+        lengths[owner] = end - starts[owner]
 
 
 @kernel
