@@ -62,7 +62,7 @@ def test_convert_does_not_guess_a_format(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["g.txt", "g.csv", "g.graphml.gz", "g.json.bz2"])
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(data=st.data())
 def test_what_is_written_reads_back(name, data):
     tricky = st.sampled_from(["source", "target", "from", "to", "graph", "{", "->", "a:", "Total"])

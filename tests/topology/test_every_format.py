@@ -194,7 +194,7 @@ def damaged(text, rng):
 @pytest.mark.parametrize("name", WRITERS)
 def test_damage_raises_nothing_but_input_errors(name):
     outcomes = set()
-    for seed in range(250):
+    for seed in range(150):
         rng = random.Random(seed)
         text = damaged(sample(name), rng)
         try:

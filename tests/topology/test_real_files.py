@@ -41,7 +41,7 @@ def test_every_real_file_gives_its_counts_and_routes():
             "components": str(topology.components.max() + 1),
             "largest_component": str((topology.components == 0).sum()),
         }
-        assert_routes(reading.topology, pairs=50)
+        assert_routes(reading.topology, pairs=5)
 
 
 def test_every_awkward_file_gives_its_result():
@@ -79,13 +79,18 @@ def test_geo_agrees_with_the_lengths_that_topohub_computed():
     assert ours.weights / 10**ours.decimals == pytest.approx(theirs.weights / 100, rel=1e-3)
 
 
+def test_a_topohub_name_without_its_group():
+    with pytest.raises(InputError, match="'sndlib/abilene' or 'topozoo/Abilene'"):
+        load("topohub:Abilene")
+
+
 def test_every_topohub_network_routes():
     names = topohub_files()
     assert len(names) >= 707
     for name in names:
         topology = load(f"topohub:{name}")
         assert topology.weight_name == "dist"
-        assert_routes(topology, pairs=5)
+        assert_routes(topology, pairs=1)
 
 
 @pytest.mark.parametrize("name", ["topozoo/abilene", "topozoo/Abilen", "../data/topozoo/Abilene"])

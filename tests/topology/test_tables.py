@@ -76,6 +76,8 @@ def test_names_with_spaces_and_grouped_numbers(text):
         ("Room 1,Room 2\nRoom 2,Room 3\n", ("Room 1", "Room 2")),
         ("Paris, FR;Rome, IT\n", ("Paris, FR", "Rome, IT")),
         ("a,x b,y 1\nb,y c,z 1\n", ("a,x", "b,y")),
+        ('"a;b" "c,d"\n', ("a;b", "c,d")),
+        ('" a" b\n""\n', ("a", "b")),
         ("NA,null\nnull,None\n", ("NA", "null")),
         ("1 01\n01 1.0\n", ("1", "01")),
         ("#1,#2\n#2,#3\n", ("#1", "#2")),

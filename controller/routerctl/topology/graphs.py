@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -42,7 +44,8 @@ def from_topology(topology: Topology) -> Draft:
     )
 
 
-def topohub_files() -> dict[str, Path]:
+@cache
+def topohub_files() -> Mapping[str, Path]:
     """Return the networks that topohub ships, by names such as "topozoo/Abilene"."""
     folder = Path(str(files("topohub") / "data"))
     paths = sorted(folder.rglob("*.json"))
@@ -54,7 +57,8 @@ def from_topohub(name: str) -> Draft:
     if name not in known:
         ending = [key for key in known if key.casefold().endswith(f"/{name.casefold()}")]
         groups = ", ".join(sorted({key.partition("/")[0] for key in known}))
-        hint = f"; did you mean {ending[0]!r}?" if ending else did_you_mean(name, known)
+        hint = f"; did you mean {' or '.join(map(repr, ending))}?" if ending else ""
+        hint = hint or did_you_mean(name, known)
         raise InputError(f"there is no such network{hint or f' in {groups}'}", file=origin)
     network = json.loads(known[name].read_bytes())
     builder = DraftBuilder(origin)

@@ -32,14 +32,13 @@ def split_words(block: str) -> list[Row]:
     """Split lines at white space. A name in double quotes may hold anything."""
     if '"' not in block:
         return (_split_marked if "%" in block or "//" in block else _split_plain)(block)
-    return [
-        [
-            bare or inside.replace('""', '"')
-            for inside, comment, bare in _WORD.findall(line)
-            if not comment
-        ]
-        for line in block.split("\n")
-    ]
+    return [_split_quoted(line) for line in block.split("\n")]
+
+
+def _split_quoted(line: str) -> Row:
+    found = (match for match in _WORD.findall(line) if not match[1])
+    row = [bare or inside.replace('""', '"').strip() for inside, _, bare in found]
+    return row if any(row) else []
 
 
 class Cells:
@@ -116,17 +115,19 @@ def sample_words(source: Source) -> list[tuple[int, Row]]:
 
 
 def _sample_lines(source: Source) -> Iterator[str]:
-    return islice(filter(None, source.head_lines()), SAMPLE_ROWS)
+    lines = (line for line in source.head_lines() if line.strip() and not line.startswith("# "))
+    return islice(lines, SAMPLE_ROWS)
 
 
 def find_delimiter(source: Source, *, may_be_space: bool) -> str | None:
     """Return the delimiter under which the first rows look most like links. None is white space."""
     if (hint := _EXCEL_HINT.match(source.head)) and hint[1] in DELIMITERS:
         return hint[1]
+    unquoted = re.sub('"[^"]*"', "", "\n".join(_sample_lines(source)))
     samples: dict[str | None, list[Row]] = {
         delimiter: [row for _, row in Cells(source, delimiter).sample()]
         for delimiter in DELIMITERS
-        if delimiter in source.head
+        if delimiter in unquoted
     }
     if may_be_space:
         samples[None] = [row for _, row in sample_words(source)]
