@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 from pathlib import Path
 
@@ -35,6 +36,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main() -> None:
     flags = _parser().parse_args()
+    # aiohttp loads the system's certificates on import, which is slow and of no use here.
+    os.environ["SSL_CERT_FILE"] = os.devnull
     try:
         from routerd.daemon import run  # Slow to import, so --help does without.
 

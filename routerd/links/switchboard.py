@@ -46,6 +46,8 @@ class Switchboard:
         self.links: dict[str, Link] = {}
         self.up: set[str] = set()
         self.drops: Counter[str] = Counter()
+        self.tap: Callable[[str, bytes], None] | None = None
+        """Is shown each packet that leaves, and the neighbour that it is for."""
         self._on_packet, self._on_change, self._random = on_packet, on_change, random
         self._loop = asyncio.get_running_loop()
         self._by_tag: dict[int, Link] = {}
@@ -77,6 +79,8 @@ class Switchboard:
 
     def send(self, peer: str, packet: bytes) -> bool:
         """Queue a packet for a link that is up. It leaves within this turn of the loop."""
+        if self.tap:
+            self.tap(peer, packet)
         if not self._unflushed:
             self._loop.call_soon(self._flush)
         link = self._unflushed[peer] = self.links[peer]

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from routerctl.control.damping import Damper
-from routerctl.control.epochs import RouterLostError, active_digest
+from routerctl.control.epochs import RouterLostError
 from routerctl.control.install import change_epoch, fit_around, require_answers, tidy
 from routerctl.control.network import LinkId, Network, NetworkGoneError
 from routerctl.control.outage import link_ids
@@ -102,8 +102,8 @@ class Controller:
             self._damper.distrusted(self._loop.time()) & links
         )
         left_out = frozenset(unusable if self._recompute else unusable & intent.left_out)
-        running = {(status.active, active_digest(status)) for status in statuses.values()}
-        if left_out == intent.left_out and [digest for _, digest in running] == [intent.running]:
+        is_in_step = all(status.active == intent.epoch for status in statuses.values())
+        if is_in_step and left_out == intent.left_out:
             return
         plan = await fit_around(wanted, left_out)
         intent = replace(intent, running=plan.digest, left_out=left_out)

@@ -6,10 +6,10 @@ Every step may be repeated, so whoever holds the lock next can finish what a cra
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable
 from typing import TYPE_CHECKING
 
-from routerctl.control.network import Network
+from routerctl.control.network import Intent, Network
 from routerctl.control.survey import Statuses, call_each, describe
 from routerctl.errors import NetworkError
 from routerd.core.epoch import epoch_counter
@@ -27,22 +27,19 @@ def held(status: Status) -> list[int]:
     return [each.epoch for each in status.epochs]
 
 
-def active_digest(status: Status) -> bytes | None:
-    return next((each.plan_digest for each in status.epochs if each.epoch == status.active), None)
-
-
 def next_epoch(network: Network, statuses: Statuses) -> int:
-    newest = max((epoch for status in statuses.values() for epoch in held(status)), default=0)
+    intent = network.intent()
+    known = [epoch for status in statuses.values() for epoch in held(status)]
+    newest = max([intent.epoch if intent else 0, *known])
     return (epoch_counter(newest) + 1) << 32 | network.random.getrandbits(32)
 
 
-async def roll_out(
-    network: Network, statuses: Statuses, plan: Plan, epoch: int, commit: Callable[[], None]
-) -> None:
-    """Install a plan on all routers in `statuses`, or on none. `commit` marks the turning point."""
+async def roll_out(network: Network, statuses: Statuses, plan: Plan, intent: Intent) -> None:
+    """Make a plan active on all routers in `statuses`, or on none."""
+    epoch = intent.epoch
     try:
         await stage(network, statuses, plan, epoch)
-        commit()
+        network.commit(intent)
     except (NetworkError, OSError):
         staged = [name for name, status in statuses.items() if epoch in held(status)]
         await call_each(staged, lambda name: network.router(name).retire(epoch), statuses)
@@ -51,18 +48,18 @@ async def roll_out(
 
 
 async def finish(network: Network, statuses: Statuses) -> None:
-    """Bring every router to the newest epoch that any has activated, and retire all others.
+    """Bring every router to the epoch that was committed last, and retire all others.
 
-    A router that cannot take that epoch is left for the next install.
+    The intent decides, not the routers: an activation may still be on its way to one. If some
+    router cannot take that epoch, all is left for the next install.
     """
-    leader = max(statuses.values(), key=lambda status: status.active)
-    epoch, digest = leader.active, active_digest(leader)
-    if digest is None:
+    intent = network.intent()
+    if intent is None or any(status.active > intent.epoch for status in statuses.values()):
         return
-    lacking = [status for status in statuses.values() if epoch not in held(status)]
-    if lacking:
+    epoch = intent.epoch
+    if lacking := [status for status in statuses.values() if epoch not in held(status)]:
         newest = max((each for status in lacking for each in held(status)), default=0)
-        plan = network.plan(digest)
+        plan = network.plan(intent.running)
         if plan is None or epoch_counter(newest) >= epoch_counter(epoch):
             return
         await stage(network, statuses, plan, epoch)

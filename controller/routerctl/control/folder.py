@@ -61,10 +61,10 @@ class Folder:
         write_record(self.path / "secrets.json", asdict(secrets))
 
     def intent(self) -> Intent | None:
-        def parse(wanted: str, previous: str | None, running: str, left_out: Any) -> Intent:
+        def parse(wanted: str, previous: str, running: str, left_out: Any, epoch: str) -> Intent:
             before = bytes.fromhex(previous) if previous else None
             links = frozenset(link_id(*link) for link in left_out)
-            return Intent(bytes.fromhex(wanted), before, bytes.fromhex(running), links)
+            return Intent(bytes.fromhex(wanted), before, bytes.fromhex(running), links, int(epoch))
 
         return read_record(self.path / "intent.json", parse)
 
@@ -74,6 +74,7 @@ class Folder:
             "previous": intent.previous.hex() if intent.previous else None,
             "running": intent.running.hex(),
             "left_out": sorted(intent.left_out),
+            "epoch": str(intent.epoch),  # Too large for some readers of JSON.
         }
         write_record(self.path / "intent.json", fields)
 

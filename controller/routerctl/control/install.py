@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from routerctl.control import epochs
 from routerctl.control.network import Intent, LinkId, Network
@@ -98,7 +98,7 @@ async def change_epoch(
     """Run a plan as the next epoch, log it as an event of this kind, and return its number."""
     await asyncio.to_thread(network.keep, plan)
     epoch = epochs.next_epoch(network, statuses)
-    await epochs.roll_out(network, statuses, plan, epoch, lambda: network.commit(intent))
+    await epochs.roll_out(network, statuses, plan, replace(intent, epoch=epoch))
     number, count = epoch_counter(epoch), len(intent.left_out)
     without = f", without {count} link{'s' * (count != 1)}" if count else ""
     network.log(

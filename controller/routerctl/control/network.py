@@ -46,6 +46,8 @@ class Intent:
     running: bytes
     """The wanted plan, or one rebuilt from it without the links that are left out."""
     left_out: frozenset[LinkId]
+    epoch: int = 0
+    """The epoch of the running plan. All have staged it, and any may have activated it."""
 
 
 class NetworkGoneError(NetworkError):

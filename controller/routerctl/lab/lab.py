@@ -109,11 +109,11 @@ class Lab:
         return self._given if self._given and self._given.digest == running.digest else running
 
     def router(self, node: Hashable) -> Sender[Hashable]:
-        """Return a node's router, with the `listen`, `send` and `ping` of `routerd.Router`."""
+        """Return a node's router. It has `listen`, `send` and `ping`, as `routerd.Router` does."""
         return _LabRouter(self._network, self._running()[1], self._name(node))
 
     def state_dir(self, node: Hashable) -> Path:
-        """After `kill_node`, `routerd.Router.from_dir` can take the node's place with this folder."""
+        """With this folder, `routerd.Router.from_dir` can take the place of a killed node."""
         return self._site.state_dir(self._name(node))
 
     async def traceroute(

@@ -1,0 +1,137 @@
+"""The network that the controller sees in a simulation, where any step may end in a crash."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import asynccontextmanager
+from random import Random
+
+from routerctl.control.inventory import Inventory, Secrets
+from routerctl.control.network import Intent, LinkId, Network
+from routerctl.lab.simulator.hosts import Host, Medium
+from routerctl.plan import Plan
+from routerd import ControlError
+from routerd.api.client import ANSWER_TIMEOUT_S
+from routerd.engine import Engine
+from routerd.wire.v1.control_pb2 import Status
+from routerd.wire.v1.link_config_pb2 import LinkConfig
+from routerd.wire.v1.node_config_pb2 import NodeConfig
+
+HELLO_MS = 200
+DRAIN_S = 0.6
+LONGEST_CALL_DELAY_S = 0.08
+_MTU = 512
+
+
+class SimulatedNetwork(Network):
+    def __init__(self, names: Sequence[str], links: list[LinkId], random: Random) -> None:
+        self.id, self.names, self.links = "simulated", names, links
+        self.drain_s, self.random = DRAIN_S, random
+        self.inventory = Inventory(
+            id=self.id,
+            controls=dict.fromkeys(names, ""),
+            endpoints=dict.fromkeys(names, "127.0.0.1:1"),
+            links=links,
+            transport="udp",
+            mtu=_MTU,
+            hello_ms=HELLO_MS,
+            drain_s=DRAIN_S,
+            recompute=True,
+            socket_dir="",
+        )
+        self.medium = Medium(random)
+        self.hosts = {name: Host(name, self.medium, self.step) for name in names}
+        self.out_of_reach: set[str] = set()
+        """Routers that may forward, but that no call gets to."""
+        self.on_step: Callable[[str, str], None] = lambda router, step: None
+        """Is told each step of an install, such as "stage arrives", and may crash someone."""
+        self.plan_of_epoch: dict[int, Plan] = {}
+        self.promised: dict[str, Status] = {}
+        """What each router answered to the last change that it made."""
+        self.history: list[str] = []
+        self._secrets = Secrets()
+        self._lock = asyncio.Lock()
+        self._intent: Intent | None = None
+        self._plans: dict[bytes, Plan] = {}
+
+    def step(self, router: str, step: str) -> None:
+        self.on_step(router, step)
+
+    def router(self, name: str) -> _Calls:
+        return _Calls(self, name)
+
+    def link_config(self, name: str) -> LinkConfig:
+        return self.inventory.link_config(name, self._secrets)
+
+    @asynccontextmanager
+    async def locked(self) -> AsyncIterator[None]:
+        async with self._lock:
+            yield
+
+    def intent(self) -> Intent | None:
+        return self._intent
+
+    def commit(self, intent: Intent) -> None:
+        self._intent = intent
+
+    def plan(self, digest: bytes) -> Plan | None:
+        return self._plans.get(digest)
+
+    def keep(self, plan: Plan) -> None:
+        self._plans.setdefault(plan.digest, plan)
+
+    def log(self, kind: str, text: str, **facts: object) -> None:
+        self.history.append(f"{asyncio.get_running_loop().time():8.3f}  {kind}: {text}")
+
+
+class _Calls:
+    """As over HTTP, a call takes time, and goes on even if its caller has died."""
+
+    def __init__(self, network: SimulatedNetwork, name: str) -> None:
+        self._network, self._name = network, name
+
+    async def status(self, after: int | None = None, wait_s: float = 0) -> Status:
+        return await self._serve("", lambda engine: engine.wait_for_change(after or 0, wait_s))
+
+    async def set_links(self, config: LinkConfig) -> Status:
+        return await self._change("", lambda engine: engine.set_links(config.SerializeToString()))
+
+    async def stage(self, config: NodeConfig) -> Status:
+        if plan := self._network.plan(config.plan_digest):
+            self._network.plan_of_epoch[config.epoch] = plan
+        return await self._change("stage", lambda engine: engine.stage(config.SerializeToString()))
+
+    async def activate(self, epoch: int) -> Status:
+        return await self._change("activate", lambda engine: engine.activate(epoch))
+
+    async def retire(self, epoch: int) -> Status:
+        return await self._change("retire", lambda engine: engine.retire(epoch))
+
+    async def _change(self, call: str, work: Callable[[Engine], Awaitable[None]]) -> Status:
+        async def change(engine: Engine) -> None:
+            await work(engine)
+            if not engine.exchange.is_closed:
+                self._network.promised[self._name] = engine.status()
+
+        task = asyncio.create_task(self._serve(call, change))
+        task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        return await asyncio.shield(task)
+
+    async def _serve(self, call: str, work: Callable[[Engine], Awaitable[None]]) -> Status:
+        await self._travel(call and f"{call} arrives")
+        process = self._network.hosts[self._name].process
+        if process is None or not await process.call(work):
+            raise ControlError(f"router {self._name!r} is dead")
+        status = process.engine.status()
+        await self._travel(call and f"{call} is answered")
+        return status
+
+    async def _travel(self, step: str) -> None:
+        network = self._network
+        await asyncio.sleep(LONGEST_CALL_DELAY_S * network.random.random() ** 4)
+        if self._name in network.out_of_reach:
+            await asyncio.sleep(ANSWER_TIMEOUT_S)
+            raise ControlError(f"router {self._name!r} is out of reach")
+        if step:
+            network.step(self._name, step)
