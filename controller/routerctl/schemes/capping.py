@@ -13,6 +13,10 @@ from routerctl.schemes.nearest import Nearest, list_nearest
 
 Refine = Callable[[Job, Ints], Ints]
 
+_LAST_SHARE = 1.1
+_SAMPLES_PER_LANDMARK = 150
+_SWAPS_PER_LANDMARK = 200
+
 
 class Capped(NamedTuple):
     levels: Ints
@@ -26,6 +30,7 @@ def cap_tables(
     share: float,
     budgets: Sequence[float],
     *,
+    spread: bool = False,
     with_balls: bool = False,
     after_first_level: Refine | None = None,
 ) -> list[Capped]:
@@ -50,8 +55,12 @@ def cap_tables(
 
     for level in range(job.k - 2):
         allowed = _whole(share * job.unit)
+        if spread and level:
+            levels = _spread(job, levels, level, 0.9 * share)
         levels, used = promote(level, list_nearest(job, levels, level, _width(allowed)), allowed)
 
+    if spread:
+        levels = _spread(job, levels, job.k - 2, _LAST_SHARE)
     allowances = [np.maximum(_whole(budget * job.unit) - used, 1) for budget in budgets]
     nearest = list_nearest(job, levels, job.k - 2, max(map(_width, allowances)))
     results = []
@@ -60,6 +69,19 @@ def cap_tables(
         tops = np.bincount(job.components, raised == job.k - 1).astype(np.int64)
         results.append(Capped(raised, below_top + tops[job.components]))
     return results
+
+
+def _spread(job: Job, levels: Ints, level: int, share: float) -> Ints:
+    """Cap a level for a sample of the nodes. That is cheap enough to do well, and does most."""
+    if job.graph.directed:
+        return levels
+    allowed = _whole(share * job.unit)
+    expected = (levels == level).sum() / allowed.max()
+    sample = job.random("spread").permutation(job.node_count)[
+        : int(_SAMPLES_PER_LANDMARK * expected)
+    ]
+    nearest = list_nearest(job, levels, level, _width(allowed), only=np.sort(sample))
+    return levels + nearest.cap(allowed, job.graph.rank, swaps=_SWAPS_PER_LANDMARK)
 
 
 def _whole(allowance: Floats) -> Ints:

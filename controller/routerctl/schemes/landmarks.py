@@ -55,7 +55,9 @@ def choose_landmarks(
     for method, seeds, share, last_shares in _candidates(job):
         # Few nodes fill their share of every level, so the total can be less than the sum.
         budgets = [0.85 * share * (job.k - 2) + last for last in last_shares]
-        capped = min(cap(seeds, share, budgets), key=partial(_size, job, method))
+        capped = min(
+            cap(seeds, share, budgets, spread=method == "spread"), key=partial(_size, job, method)
+        )
         largest = int(capped.entries.max())
         tried.append((largest, Landmarks(capped.levels, method)))
         good_enough = _GOOD_ENOUGH_PER_LEVEL[method] * (job.k + with_balls / 2) * job.unit.max()
@@ -90,7 +92,7 @@ def _candidates(job: Job) -> Iterator[_Candidate]:
     # A node with more neighbours than a table holds would be promoted in any case, but slowly.
     is_hub = np.diff(job.graph.starts) > 4 * job.unit
     seeds = np.where(is_top, job.k - 1, np.maximum(floor, is_hub)).astype(np.int8)
-    for share in (1.25, 1.6, 1.0) if job.k > 2 else (1.25,):
+    for share in (1.25, 1.0, 1.6) if job.k > 2 else (1.25,):
         yield _Candidate("spread", seeds, share, (0.6, 0.75, 0.9, 1.05, 1.2, 1.35, 1.5, 1.7))
 
 

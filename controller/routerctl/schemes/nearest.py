@@ -10,13 +10,15 @@ from routerctl.arrays import Ints, Mask, runs, starts_of
 from routerctl.schemes.job import Job
 from routerctl.schemes.kernels import nearest as kernels
 from routerctl.schemes.kernels.balls import BallSpace
-from routerctl.schemes.kernels.greedy import extend_over_ties, hitting_set, sizes_before
+from routerctl.schemes.kernels.covering import greedy_hitting_set, index_lists, shrink_hitting_set
+from routerctl.schemes.kernels.greedy import extend_over_ties, sizes_before
 from routerctl.schemes.kernels.search import Graph, Search, distances_from, searches_both_ways
 from routerctl.schemes.kernels.trees import Output
 from routerctl.schemes.rows import Rows
 from routerctl.schemes.workers import shards_of
 
 _STAGE = "Landmarks"
+_MOST_SWAPS = 100_000
 
 
 class Nearest(NamedTuple):
@@ -29,12 +31,23 @@ class Nearest(NamedTuple):
     members: Ints
     distances: Ints
 
-    def cap(self, allowed: Ints, rank: Ints, *, with_ties: bool = False) -> Mask:
-        """Return a few members whose promotion leaves no list longer than it is allowed."""
+    def cap(self, allowed: Ints, rank: Ints, *, with_ties: bool = False, swaps: int = 0) -> Mask:
+        """Return a few members whose promotion leaves no list longer than it is allowed.
+
+        `swaps`, for each of them, are spent on looking for fewer.
+        """
         lengths = np.where(np.diff(self.starts) > allowed, allowed + 1, 0)
         if not with_ties:
             extend_over_ties(self.starts, self.distances, lengths)
-        return hitting_set(self.starts, self.members, lengths, rank)
+        lists = index_lists(self.starts, self.starts[:-1] + lengths, self.members)
+        promoted = greedy_hitting_set(lists, rank)
+        if swaps:
+            chosen = np.flatnonzero(promoted)
+            promoted[:] = False
+            promoted[shrink_hitting_set(lists, chosen, min(swaps * len(chosen), _MOST_SWAPS))] = (
+                True
+            )
+        return promoted
 
     def sizes(self, promoted: Mask, *, with_ties: bool = False) -> Ints:
         """Return how much of each list a promotion leaves."""
@@ -48,7 +61,7 @@ class Nearest(NamedTuple):
 def list_nearest(
     job: Job, levels: Ints, level: int, width: int, only: Ints | None = None
 ) -> Nearest:
-    """Return lists of at most `width` nodes of a level. At level 0, `only` some may be wanted."""
+    """Return lists of at most `width` nodes of a level: for all nodes, or at least for `only`."""
     graph, is_higher = job.graph, levels > level
     members = np.flatnonzero(levels == level) if only is None else only
     if graph.directed and level == 0:
@@ -66,9 +79,12 @@ def list_nearest(
         rows = _shortened(Rows.join(parts), width, "distance")
     else:
         limits = distances_from(graph, graph.out_weights, np.flatnonzero(is_higher))
-        if level == 0:
-            shards = shards_of(members, len(members) * width)
-            rows = Rows.join(job.workers.map(_STAGE, _from_nodes, shards, graph, limits, width))
+        if level == 0 or only is not None:
+            is_member = levels == level
+            # To find so many members, a search must reach about this many nodes.
+            guess = int(1.3 * width * job.node_count / max(is_member.sum(), 1)) if level else width
+            shards, shared = shards_of(members, len(members) * guess), (is_member, width, guess)
+            rows = Rows.join(job.workers.map(_STAGE, _from_nodes, shards, graph, limits, *shared))
         else:
             members = job.random("nearest").permutation(members)
             members = members[np.argsort(-np.diff(graph.starts)[members] // 8, kind="stable")]
@@ -77,9 +93,11 @@ def list_nearest(
     return Nearest(starts, rows["root"].astype(np.int32), rows.wide("distance"))
 
 
-def _from_nodes(centres: Ints, graph: Graph, radii: Ints, width: int) -> Rows:
+def _from_nodes(
+    centres: Ints, graph: Graph, radii: Ints, is_member: Mask, width: int, guess: int
+) -> Rows:
     space = (Search.over(graph), Output.empty())
-    output = kernels.add_nearest_nodes(graph, centres, radii, width, *space)
+    output = kernels.add_nearest_members(graph, centres, radii, is_member, width, guess, *space)
     return Rows.from_output(kernels.NEAR_COLUMNS, output)
 
 

@@ -24,60 +24,6 @@ def count_paths_through(
 
 
 @kernel
-def hitting_set(starts: Ints, members: Ints, lengths: Ints, rank: Ints) -> Mask:
-    """Choose few nodes, so that the first `lengths[v]` members of each list v hold one.
-
-    Takes the node that is in the most lists left, again and again, then gives back any that
-    later ones made needless.
-    """
-    count = len(lengths)
-    gain = np.zeros(count, np.int64)
-    for owner in range(count):
-        for i in range(starts[owner], starts[owner] + lengths[owner]):
-            gain[members[i]] += 1
-    first = np.zeros(count + 1, np.int64)
-    for node in range(count):
-        first[node + 1] = first[node] + gain[node]
-    lists, filled = np.empty(first[count], np.int32), np.zeros(count, np.int64)
-    for owner in range(count):
-        for i in range(starts[owner], starts[owner] + lengths[owner]):
-            lists[first[members[i]] + filled[members[i]]] = owner
-            filled[members[i]] += 1
-
-    keys, queue, size = np.empty(count, np.int64), np.empty(count, np.int64), 0
-    for node in range(count):
-        if gain[node]:
-            push(keys, queue, 0, size, -(gain[node] * count + rank[node]), node)
-            size += 1
-    hits, picks, picked = np.zeros(count, np.int64), np.empty(count, np.int64), 0
-    while size:
-        node = queue[0]
-        key = -(gain[node] * count + rank[node])
-        if gain[node] and key != keys[0]:
-            replace_least(keys, queue, 0, size, key, node)
-            continue
-        remove_least(keys, queue, 0, size)
-        size -= 1
-        if gain[node]:
-            picks[picked] = node
-            picked += 1
-            for owner in lists[first[node] : first[node + 1]]:
-                hits[owner] += 1
-                if hits[owner] == 1:
-                    for i in range(starts[owner], starts[owner] + lengths[owner]):
-                        gain[members[i]] -= 1
-
-    chosen = np.zeros(count, np.bool_)
-    for node in picks[:picked]:
-        for owner in lists[first[node] : first[node + 1]]:
-            chosen[node] |= hits[owner] == 1
-        if not chosen[node]:
-            for owner in lists[first[node] : first[node + 1]]:
-                hits[owner] -= 1
-    return chosen
-
-
-@kernel
 def extend_over_ties(starts: Ints, distances: Ints, lengths: Ints) -> None:
     """Lengthen the first part of each list by what is as near as its last member."""
     for owner in range(len(lengths)):

@@ -16,19 +16,34 @@ BALL_COLUMNS = (*NEAR_COLUMNS, "into")
 
 
 @kernel
-def add_nearest_nodes(
-    graph: Graph, centres: Ints, radii: Ints, width: int, found: Search, output: Output
+def add_nearest_members(
+    graph: Graph,
+    centres: Ints,
+    radii: Ints,
+    is_member: Mask,
+    width: int,
+    guess: int,
+    found: Search,
+    output: Output,
 ) -> Output:
-    """Add the `width` nearest nodes to each centre, in order, as far as its radius."""
+    """Add the `width` nearest members to each centre, in order, as far as its radius."""
+    output = with_room(output, len(centres) * width * len(NEAR_COLUMNS), 0)
+    cells, cell = output.cells, output.used[0]
     for i in range(len(centres)):
-        centre, radius = centres[i : i + 1], radii[centres[i]]
-        nodes, _ = search(graph, graph.out_weights, centre, graph.anywhere, radius, width, found)
-        output = with_room(output, len(nodes) * len(NEAR_COLUMNS), 0)
-        cells, cell = output.cells, output.used[0]
-        for node in nodes:
-            cells[cell], cells[cell + 1], cells[cell + 2] = centres[i], node, found.distance[node]
-            cell += len(NEAR_COLUMNS)
-        output.used[0] = cell
+        centre, radius, most = centres[i : i + 1], radii[centres[i]], guess
+        first, full = cell, cell + width * len(NEAR_COLUMNS)
+        frontier = 0
+        while cell < full and frontier < FAR:
+            nodes, frontier = search(
+                graph, graph.out_weights, centre, graph.anywhere, radius, most, found
+            )
+            cell, most = first, 2 * most
+            for node in nodes:
+                if is_member[node] and cell < full:
+                    cells[cell], cells[cell + 1] = centres[i], node
+                    cells[cell + 2] = found.distance[node]
+                    cell += len(NEAR_COLUMNS)
+    output.used[0] = cell
     return output
 
 
