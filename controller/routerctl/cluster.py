@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -13,8 +14,15 @@ from routerd._version import __version__
 
 Result = TypeVar("Result")
 
-_CONNECT_TIMEOUT_S = 10
-_WORKER_TIMEOUT_S = 60
+CONNECT_TIMEOUT_S = 10.0
+WORKER_TIMEOUT_S = 60.0
+"""How long a cluster may be without any worker, at the start or after losing its last."""
+
+_POLL_S = 0.5
+
+
+class WorkersDiedError(NetworkError):
+    """One task was running each time that a worker died, so Dask has given it up."""
 
 
 @contextmanager
@@ -24,13 +32,16 @@ def connect(cluster: Any) -> Iterator[Any]:
         import distributed
     except ImportError:
         raise InputError("a cluster needs Dask: pip install 'routerd[dask]'") from None
-    if not isinstance(cluster, str):
+    if isinstance(cluster, distributed.Client):
         yield _checked(cluster)
         return
+    if not isinstance(cluster, str) or not cluster.strip():
+        raise InputError(f"a cluster is a scheduler's address or a Dask client, not {cluster!r}")
     try:
-        client = distributed.Client(cluster, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+        client = distributed.Client(cluster, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except ValueError as error:
-        raise InputError(f"{cluster!r} is not the address of a Dask scheduler: {error}") from None
+        cause = f"{cluster!r} is not a Dask scheduler's address, like tcp://HOST:8786: {error}"
+        raise InputError(cause) from None
     except OSError:
         raise NetworkError(f"no Dask scheduler answers at {cluster}") from None
     with client:
@@ -41,39 +52,88 @@ def map_on_cluster(
     client: Any, task: Callable[..., Result], shards: Sequence[object], shared: Sequence[object]
 ) -> Iterator[Result]:
     """Yield `task(shard, *shared)` for each shard, in order, even if workers die."""
-    from distributed import KilledWorker
-
-    with warnings.catch_warnings():
-        # Scattered data dies with its workers. What the scheduler holds can be sent again.
-        warnings.filterwarnings("ignore", "Sending large graph")
-        arguments = client.submit(_Parcel(shared).unwrap, pure=False)
-    futures = [client.submit(_call, task, shard, arguments, pure=False) for shard in shards]
+    # Scattered data dies with its workers. A task's result can be made again.
+    arguments = submit(client, _Parcel, *shared)
+    with _reporting_loss():
+        futures = [client.submit(_on_shard, task, shard, arguments, pure=False) for shard in shards]
     try:
         for future in futures:
-            yield future.result()
-    except KilledWorker as error:
-        raise NetworkError(
-            f"workers keep dying on one shard; do they lack memory? {error}"
-        ) from None
-    except (OSError, CancelledError) as error:
-        raise NetworkError(f"the Dask cluster was lost: {error}") from None
+            yield result_of(first_finished(client, [future]))
     finally:
         for future in (arguments, *futures):
             future.release()
 
 
-class _Parcel:
-    """Keeps Dask from taking the arguments apart, as it does with tuples."""
+def submit(client: Any, task: Callable[..., object], *arguments: object) -> Any:
+    """Start `task(*arguments)`, and return its future."""
+    with _reporting_loss(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(_Parcel(*arguments).hand_to, task, pure=False)
 
-    def __init__(self, contents: Sequence[object]) -> None:
+
+def first_finished(client: Any, futures: Collection[Any]) -> Any:
+    """Wait for any of the futures. Dask alone would wait for ever once no worker is left."""
+    from distributed import wait
+
+    with _reporting_loss():
+        while not (finished := [future for future in futures if future.done()]):
+            try:
+                wait(list(futures), timeout=_POLL_S, return_when="FIRST_COMPLETED")
+            except TimeoutError:
+                _await_worker(client)
+    return finished[0]
+
+
+def result_of(future: Any) -> Any:
+    """Fetch a finished future's result, and let the cluster forget it."""
+    from distributed import KilledWorker
+
+    try:
+        with _reporting_loss():
+            return future.result()
+    except KilledWorker:
+        raise WorkersDiedError("workers keep dying on one task; do they lack memory?") from None
+    finally:
+        future.release()
+
+
+class _Parcel:
+    """Keeps Dask from taking arguments apart, as it does with tuples and dataclasses."""
+
+    def __init__(self, *contents: object) -> None:
         self.contents = contents
 
-    def unwrap(self) -> _Parcel:
-        return self
+    def hand_to(self, task: Callable[..., Result]) -> Result:
+        return task(*self.contents)
 
 
-def _call(task: Callable[..., Result], shard: object, arguments: _Parcel) -> Result:
+def _on_shard(task: Callable[..., Result], shard: object, arguments: _Parcel) -> Result:
     return task(shard, *arguments.contents)
+
+
+@contextmanager
+def _reporting_loss() -> Iterator[None]:
+    from distributed.client import ClosedClientError
+
+    try:
+        yield
+    except (OSError, CancelledError, ClosedClientError):
+        raise NetworkError("the connection to the Dask scheduler was lost") from None
+
+
+def _await_worker(client: Any) -> None:
+    deadline_s = time.monotonic() + WORKER_TIMEOUT_S
+    while not worker_count(client):
+        if time.monotonic() > deadline_s:
+            raise NetworkError(f"the Dask scheduler has had no workers for {WORKER_TIMEOUT_S:g} s")
+        time.sleep(_POLL_S)
+
+
+def worker_count(client: Any) -> int:
+    with _reporting_loss():
+        if client.scheduler is None:  # The client is trying to reconnect, or has given up.
+            raise ConnectionError
+        return len(client.nthreads())
 
 
 def _checked(client: Any) -> Any:
@@ -84,11 +144,10 @@ def _checked(client: Any) -> Any:
             return None
         return version
 
-    try:
-        client.wait_for_workers(1, timeout=_WORKER_TIMEOUT_S)
-    except TimeoutError:
-        raise NetworkError("the Dask scheduler has no workers") from None
-    for worker, version in client.run(installed_version, on_error="ignore").items():
+    _await_worker(client)
+    with _reporting_loss():
+        versions = client.run(installed_version, on_error="ignore")
+    for worker, version in versions.items():
         if version != __version__:
             found = f"routerd {version}" if version else "no routerd"
             raise NetworkError(f"the worker at {worker} has {found}; install {__version__} there")

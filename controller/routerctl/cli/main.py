@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from routerctl.cli import inspect, lab, network, packets, plans, routes, topology
+from routerctl.cli import inspect, lab, network, packets, plans, routes, sweep, topology
 from routerctl.cli.options import with_option_groups
 from routerctl.cli.output import printable
 from routerctl.errors import InputError, NetworkError
@@ -17,6 +17,7 @@ from routerd._version import __version__
 COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
     "Topologies": topology.COMMANDS,
     "Plans": plans.COMMANDS | inspect.COMMANDS | routes.COMMANDS,
+    "Comparing schemes": sweep.COMMANDS,
     "Labs": lab.COMMANDS,
     "Running networks": network.COMMANDS | packets.COMMANDS,
 }

@@ -1,0 +1,288 @@
+"""Commands that compare schemes: run them side by side, and make tables and plots of that."""
+
+import re
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from enum import StrEnum
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from routerctl.cli.options import Json, Pairs, PairSeed, pair_count
+from routerctl.cli.output import require_writable, say, say_json
+from routerctl.cli.progress import showing_progress
+from routerctl.cli.topology import ReadFlags
+from routerctl.errors import InputError
+from routerd.core.limits import MAX_K
+
+if TYPE_CHECKING:
+    from routerctl.sweep.pools import Pool
+    from routerctl.sweep.running import Swept
+    from routerctl.sweep.series import Comparison
+
+_MOST_NUMBERS = 10_000
+_USUAL_COLUMNS = ["entries", "label-bytes", "header-bytes", "one-way", "roundtrip"]
+_INTERRUPTED = 130
+
+
+def _list_flag(*names: str, text: str) -> Any:
+    return typer.Option(*names, metavar="LIST", show_default=False, help=text)
+
+
+def _pool_flag(metavar: str, text: str, **limits: Any) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Where to run", **limits)
+
+
+Folders = Annotated[
+    list[Path], typer.Argument(metavar="DIR...", show_default=False, help="Folders from `sweep`.")
+]
+
+
+class _Markup(StrEnum):
+    MARKDOWN = "markdown"
+    LATEX = "latex"
+
+
+class _Kind(StrEnum):
+    CDF = "cdf"
+    TAIL = "tail"
+    TRADEOFF = "tradeoff"
+
+
+@dataclass(frozen=True)
+class PoolFlags:
+    """Where to carry out the runs."""
+
+    jobs: Annotated[
+        int | None, _pool_flag("N", "Runs at once. If unset, one for each core or worker.", min=1)
+    ] = None
+    memory: Annotated[
+        float | None,
+        _pool_flag("GB", "For all runs together, or for each worker. If unset, what is free."),
+    ] = None
+    cluster: Annotated[str | None, _pool_flag("ADDRESS", "A Dask scheduler to run on.")] = None
+
+    @contextmanager
+    def open(self) -> Iterator["Pool"]:
+        from routerctl.cluster import connect
+        from routerctl.sweep.pools import ClusterPool, LocalPool
+
+        if self.memory is not None and not 0 < self.memory < 1e9:
+            raise InputError(f"--memory takes a positive number of gigabytes, not {self.memory:g}")
+        memory_bytes = None if self.memory is None else round(self.memory * 1e9)
+        if self.cluster is None:
+            yield LocalPool(self.jobs, memory_bytes)
+            return
+        with connect(self.cluster) as client:
+            yield ClusterPool(client, self.jobs, memory_bytes)
+
+
+@dataclass(frozen=True)
+class ChoiceFlags:
+    """Which of a sweep's runs to show."""
+
+    topology: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this one. May be repeated.")
+    ] = None
+    schemes: Annotated[
+        list[str] | None, _list_flag("--schemes", "--scheme", text="Only these schemes.")
+    ] = None
+    ks: Annotated[list[str] | None, _list_flag("-k", "--k", text="Only these k.")] = None
+
+    def read(self, folders: list[Path]) -> list["Comparison"]:
+        from routerctl.sweep.runs import Variant
+        from routerctl.sweep.series import comparisons
+
+        variants = [Variant.parse(text) for text in _items("--schemes", self.schemes)]
+        ks = _numbers("-k", self.ks)
+        return comparisons(folders, topologies=self.topology or (), variants=variants, ks=ks)
+
+
+def sweep(
+    sources: Annotated[
+        list[str],
+        typer.Argument(metavar="TOPOLOGY...", show_default=False, help="As `build` takes them."),
+    ],
+    output: Annotated[
+        Path,
+        typer.Option("-o", "--output", metavar="DIR", help="Where to write, or to resume."),
+    ],
+    reading: ReadFlags,
+    where: PoolFlags,
+    schemes: Annotated[
+        list[str] | None,
+        _list_flag(
+            "--schemes",
+            "--scheme",
+            text="Such as tz,roundtrip+handshake,roundtrip+exact-paper. If unset, all.",
+        ),
+    ] = None,
+    ks: Annotated[
+        list[str] | None, _list_flag("-k", "--k", text="Such as 2,3 or 2-5. If unset, as `build`.")
+    ] = None,
+    seeds: Annotated[
+        list[str] | None,
+        _list_flag("--seeds", "--seed", text="Of the builds, such as 0-4. If unset, 0."),
+    ] = None,
+    exact_paper: Annotated[
+        bool, typer.Option("--exact-paper", help="Add +exact-paper to every scheme.")
+    ] = False,
+    pairs: Pairs = "10000",
+    pair_seed: PairSeed = 0,
+    per_pair: Annotated[bool, typer.Option("--per-pair", help="Write pairs.csv too.")] = False,
+    per_node: Annotated[bool, typer.Option("--per-node", help="Write nodes.csv too.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Measure schemes × k × seeds × topologies on the same pairs. Run it again to resume."""
+    from routerctl.sweep import running
+    from routerctl.sweep.folder import Folder
+    from routerctl.sweep.grid import Grid, every_variant, name_sources
+    from routerctl.sweep.runs import Variant
+
+    variants = [Variant.parse(text) for text in _items("--schemes", schemes)] or every_variant()
+    grid = Grid(
+        variants=[v._replace(exact_paper=v.exact_paper or exact_paper) for v in variants],
+        ks=_numbers("-k", ks, least=1, most=MAX_K),
+        seeds=_numbers("--seeds", seeds) or [0],
+        pairs=pair_count(pairs),
+        pair_seed=pair_seed,
+        topologies={name: reading.load(source) for name, source in name_sources(sources).items()},
+    )
+    folder = Folder(output)
+    try:
+        with where.open() as pool, showing_progress() as progress:
+            swept = running.sweep(
+                grid, folder, pool, per_pair=per_pair, per_node=per_node, progress=progress
+            )
+    except KeyboardInterrupt:
+        print("interrupted; finished runs are kept, and the same command resumes", file=sys.stderr)
+        raise typer.Exit(_INTERRUPTED) from None
+    _show_sweep(swept, [table for table in folder.tables if table.exists()], as_json)
+    if any(outcome.status == "failed" or outcome.broke_promise for outcome in swept.outcomes):
+        raise typer.Exit(1)
+
+
+def _show_sweep(swept: "Swept", written: list[Path], as_json: bool) -> None:
+    from routerctl.sweep.report import caption, explain
+
+    statuses = Counter(outcome.status for outcome in swept.outcomes)
+    counts = {
+        "done": statuses["done"],
+        "skipped": statuses["skipped"],
+        "failed": statuses["failed"],
+    }
+    if as_json:
+        say_json({**counts, "reused": swept.reused, "runs": [o.as_row() for o in swept.outcomes]})
+        return
+    for _, outcomes in groupby(swept.outcomes, lambda outcome: outcome.run.topology):
+        group = list(outcomes)
+        say(caption(group[0].run))
+        for line in explain(outcome for outcome in group if outcome.status != "done"):
+            say(f"  {line}")
+        for outcome in group:
+            if outcome.broke_promise:
+                lost, violations = outcome.figures["lost"], outcome.figures["violations"]
+                say(f"  {outcome.run}: {lost:,} pairs lost, {violations:,} over the bound")
+    totals = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    say(f"Runs: {totals}" + (f"; {swept.reused:,} were done before" if swept.reused else ""))
+    say(f"Wrote {', '.join(map(str, written))}")
+
+
+def report(
+    folders: Folders,
+    choice: ChoiceFlags,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="If unset, standard output."),
+    ] = None,
+    markup: Annotated[
+        _Markup | None,
+        typer.Option("--format", help="If unset, latex for a FILE in .tex, or else markdown."),
+    ] = None,
+    columns: Annotated[
+        list[str] | None,
+        _list_flag(
+            "--columns",
+            text=f"If unset, {', '.join(_USUAL_COLUMNS)}. There are also table-bytes, p99, bounds.",
+        ),
+    ] = None,
+) -> None:
+    """Compare a sweep's schemes in a table for each topology."""
+    from routerctl.sweep.markup import latex, markdown
+    from routerctl.sweep.report import columns_named, tabulate
+    from routerd.files import replacing
+
+    figures = columns_named(_items("--columns", columns) or _USUAL_COLUMNS)
+    is_latex = markup == _Markup.LATEX if markup else output and output.suffix.lower() == ".tex"
+    tables = [tabulate(comparison, figures) for comparison in choice.read(folders)]
+    text = "\n".join(map(latex if is_latex else markdown, tables)).encode()
+    if output is None or str(output) == "-":
+        sys.stdout.buffer.write(text)
+        return
+    _require_apart(output, folders)
+    with replacing(output) as file:
+        file.write(text)
+
+
+def plot(
+    folders: Folders,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="FILE", help="A .png, .svg or .pdf.")
+    ],
+    choice: ChoiceFlags,
+    kind: Annotated[
+        _Kind,
+        typer.Option(help="The CDF of stretch, its tail, or stretch against table size."),
+    ] = _Kind.CDF,
+    one_way: Annotated[
+        bool, typer.Option("--one-way", help="Show one-way stretch, and not there and back.")
+    ] = False,
+    worst: Annotated[
+        bool, typer.Option("--worst", help="For tradeoff: the worst stretch and the largest table.")
+    ] = False,
+) -> None:
+    """Draw a sweep's stretch, as a distribution or against table size."""
+    from routerctl.sweep.plot import save_plot
+
+    if worst and kind != _Kind.TRADEOFF:
+        raise InputError("--worst goes with --kind tradeoff; --kind tail shows the worst pairs")
+    _require_apart(output, folders)
+    save_plot(choice.read(folders), output, kind.value, one_way=one_way, worst=worst)
+
+
+def _require_apart(output: Path, folders: list[Path]) -> None:
+    from routerctl.sweep.folder import Folder
+
+    require_writable(output, [file for f in map(Folder, folders) for file in (f.index, *f.tables)])
+
+
+def _items(flag: str, given: list[str] | None) -> list[str]:
+    """Read a flag that takes a list: with commas, by being repeated, or both."""
+    items = [item.strip() for text in given or () for item in text.split(",") if item.strip()]
+    if given and not items:
+        raise InputError(f"{flag} is empty")
+    return list(dict.fromkeys(items))
+
+
+def _numbers(flag: str, given: list[str] | None, least: int = 0, most: int = 10**18) -> list[int]:
+    """Read a list of numbers and ranges, such as "1,3-5"."""
+    numbers: set[int] = set()
+    for item in _items(flag, given):
+        match = re.fullmatch(r"([0-9]{1,18})(?:(?:-|\.\.)([0-9]{1,18}))?", item)
+        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+        if not span:
+            raise InputError(f"{flag} takes whole numbers and ranges, like 2,4-6, not {item!r}")
+        if span[0] < least or span[-1] > most:
+            raise InputError(f"{flag} must be from {least} to {most}, not {item}")
+        if len(span) > _MOST_NUMBERS:
+            raise InputError(f"{flag} {item} is more than {_MOST_NUMBERS:,} numbers")
+        numbers.update(span)
+    return sorted(numbers)
+
+
+COMMANDS = {"sweep": sweep, "report": report, "plot": plot}

@@ -1,0 +1,1 @@
+"""Comparing schemes: many runs on the same pairs, kept in a folder, shown as tables and plots."""

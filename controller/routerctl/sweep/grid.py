@@ -1,0 +1,105 @@
+"""Which runs a sweep consists of, and which of them do not apply."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Literal
+
+from routerctl.building import k_for
+from routerctl.errors import InputError
+from routerctl.evaluate.pairs import sample_pairs
+from routerctl.schemes.catalogue import all_schemes, find_scheme
+from routerctl.schemes.scheme import Scheme
+from routerctl.sweep.digests import code_digest, topology_digest
+from routerctl.sweep.runs import Outcome, Run, Variant
+from routerctl.topology.model import Topology
+
+MAX_RUNS = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grid:
+    topologies: Mapping[str, Topology]
+    """By name."""
+    variants: Sequence[Variant]
+    ks: Sequence[int] = ()
+    """If unset, the one that `build` would take for each topology."""
+    seeds: Sequence[int] = (0,)
+    pairs: int | Literal["all"] = 10_000
+    pair_seed: int = 0
+
+    def outcomes(self) -> list[Outcome]:
+        """Return every run, as pending or as skipped."""
+        count = len(self.topologies) * len(self.variants) * max(len(self.ks), 1) * len(self.seeds)
+        if count > MAX_RUNS:
+            raise InputError(f"{count:,} runs are too many for one sweep; the most is {MAX_RUNS:,}")
+        schemes = {variant: scheme_of(variant) for variant in self.variants}
+        return [outcome for name in self.topologies for outcome in self._outcomes_on(name, schemes)]
+
+    def _outcomes_on(self, name: str, schemes: Mapping[Variant, Scheme]) -> Iterator[Outcome]:
+        topology = self.topologies[name]
+        digest = topology_digest(topology)
+        pairs = len(sample_pairs(topology, self.pairs, self.pair_seed))
+        for variant, scheme in schemes.items():
+            for k, seed in self._settings(topology, scheme):
+                run = Run(
+                    topology=name,
+                    nodes=topology.node_count,
+                    links=topology.link_count,
+                    directed=bool(topology.directed),
+                    weight=topology.weight_name,
+                    **variant._asdict(),
+                    k=k,
+                    seed=seed,
+                    pairs=pairs,
+                    pair_seed=self.pair_seed,
+                    topology_digest=digest,
+                    code_digest=code_digest(scheme.name),
+                )
+                reason = _why_not(run, scheme)
+                yield Outcome(run, "skipped", reason) if reason else Outcome(run)
+
+    def _settings(self, topology: Topology, scheme: Scheme) -> Iterator[tuple[int, int]]:
+        ks = self.ks if self.ks and len(scheme.ks) > 1 else [k_for(topology, scheme, None)]
+        has_landmarks = scheme.ks[-1] > 1  # Without them, a seed has nothing to draw.
+        return product(ks, self.seeds if has_landmarks else self.seeds[:1])
+
+
+def every_variant() -> list[Variant]:
+    """Return each installed scheme, and each handshake."""
+    variants = []
+    for scheme in all_schemes():
+        variants.append(Variant(scheme.name))
+        if scheme.handshake_bound:
+            variants.append(Variant(scheme.name, handshake=True))
+    return variants
+
+
+def scheme_of(variant: Variant) -> Scheme:
+    scheme = find_scheme(variant.scheme)
+    if variant.handshake and not scheme.handshake_bound:
+        raise InputError(f"the scheme {scheme.name!r} has no handshake; `roundtrip` has one")
+    return scheme
+
+
+def name_sources(sources: Sequence[str]) -> dict[str, str]:
+    """Return each source by its name in results: a file's own name, unless two share one."""
+    short = {source: Path(source).name if Path(source).exists() else source for source in sources}
+    uses = Counter(short.values())
+    names = {source: name if uses[name] == 1 else source for source, name in short.items()}
+    # A file's name need not be UTF-8, as every output is.
+    return {name.encode(errors="backslashreplace").decode(): s for s, name in names.items()}
+
+
+def _why_not(run: Run, scheme: Scheme) -> str:
+    if run.directed and not scheme.directed:
+        return "needs an undirected graph"
+    if run.k not in scheme.ks:
+        return f"takes k {scheme.k_range}"
+    if not run.pairs:
+        return "no two nodes can reach each other"
+    return ""
