@@ -1,4 +1,8 @@
-"""Planners: each turns a destination's label into legs, from the sender's table alone."""
+"""Planners: each turns a destination's label into legs, from the sender's table alone.
+
+A planner in another package needs only the names in `__all__`. Of a `Table`, it may read `node`,
+`label`, `trees`, `addresses`, `detours` and `paths`.
+"""
 
 from __future__ import annotations
 
@@ -6,9 +10,12 @@ from collections.abc import Callable
 
 from routerd.core.errors import ConfigError
 from routerd.core.planners import directed, directed_paths, known_distance, one_way, roundtrip, tz
+from routerd.core.planners.offers import final_leg, tree_leg
 from routerd.core.table import Table
 from routerd.wire.v1.label_pb2 import Label
 from routerd.wire.v1.packet_pb2 import Leg
+
+__all__ = ["Label", "Leg", "Planner", "Table", "final_leg", "tree_leg"]
 
 Planner = Callable[[Table, Label, int], list[Leg]]
 """Takes the sender's table, the destination's label, and their distance (0 if unknown).
