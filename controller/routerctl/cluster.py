@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from routerctl.errors import InputError, NetworkError
@@ -73,15 +74,16 @@ def submit(client: Any, task: Callable[..., object], *arguments: object) -> Any:
 
 def first_finished(client: Any, futures: Collection[Any]) -> Any:
     """Wait for any of the futures. Dask alone would wait for ever once no worker is left."""
-    from distributed import wait
-
-    with _reporting_loss():
-        while not (finished := [future for future in futures if future.done()]):
-            try:
-                wait(list(futures), timeout=_POLL_S, return_when="FIRST_COMPLETED")
-            except TimeoutError:
-                _await_worker(client)
-    return finished[0]
+    finished: SimpleQueue[Any] = SimpleQueue()
+    for future in futures:
+        if future.done():
+            return future
+        future.add_done_callback(finished.put)
+    while True:
+        try:
+            return finished.get(timeout=_POLL_S)
+        except Empty:
+            _await_worker(client)
 
 
 def result_of(future: Any) -> Any:

@@ -48,7 +48,7 @@ def latex(table: Table) -> str:
     lines = [r"\begin{table*}", r"\centering\small", rf"\caption{{{_latex_text(table.caption)}}}"]
     if table.rows:
         # Shrunk only if it is wider than the page.
-        lines.append(r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%")
+        lines.append(r"\smallskip\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%")
         lines += [*_tabular(table), "}"]
     lines += [rf"\par\smallskip{{\footnotesize {_latex_text(note)}}}" for note in table.notes]
     return "\n".join([*lines, r"\end{table*}", ""])

@@ -6,7 +6,7 @@ import logging
 import textwrap
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from itertools import cycle
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -34,12 +34,15 @@ _COLUMN_INCHES, _PAGE_INCHES, _PANEL_HEIGHT_INCHES, _LEGEND_ROW_INCHES = 3.4, 7.
 _MOST_STEPS = 2000
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (2, 2)))
-_MARKERS = "osD^vPX<>"
+_MARKERS = "os^Dvx+<>p"
 _STYLE: Look = {
     "text.parse_math": False,  # A "$" in a name is a dollar sign.
     "font.size": 8,
     "axes.titlesize": 8,
     "legend.fontsize": 7,
+    "legend.frameon": False,
+    "legend.handlelength": 2.6,
+    "legend.columnspacing": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -47,6 +50,7 @@ _STYLE: Look = {
     "grid.linewidth": 0.5,
     "lines.linewidth": 1.1,
     "lines.markersize": 4,
+    "markers.fillstyle": "none",
     "lines.markeredgewidth": 0.8,
     "savefig.dpi": 300,
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
@@ -58,6 +62,7 @@ log = logging.getLogger(__name__)
 
 
 class _Panel(NamedTuple):
+    comparison: Comparison
     title: str
     series: Sequence[Series]
 
@@ -85,20 +90,35 @@ def draw(
             f"that would be {len(panels)} panels, and {_MOST_PANELS} fit a page; "
             "choose some with --topology or -k"
         )
-    variants = dict.fromkeys(series.variant for panel in panels for series in panel.series)
-    looks = {
-        variant: {"color": colour, "linestyle": dashes, "marker": marker, "fillstyle": "none"}
-        for variant, colour, dashes, marker in zip(
-            variants, cycle(_COLOURS), cycle(_DASHES), cycle(_MARKERS)
-        )
-    }
-    figure, all_axes = _lay_out(panels, looks)
+    shown = [series for panel in panels for series in panel.series]
+    looks = _looks(comparisons, {series.variant for series in shown})
+    legend = {printable(str(variant)): look for variant, look in looks.items()}
+    if kind == "tradeoff":  # Here a marker tells k, and not the scheme.
+        legend = {label: look | {"marker": ""} for label, look in legend.items()}
+        for k in sorted({series.k for series in shown}):
+            legend[f"k={k}"] = _mark_of(k) | {"color": "black"}
+    figure, all_axes = _lay_out(panels, legend)
     for axes, panel in zip(all_axes, panels, strict=True):
         if kind == "tradeoff":
             _draw_tradeoff(axes, panel.series, looks, one_way, worst)
         else:
             _draw_distribution(axes, panel.series, looks, one_way, kind == "tail")
     return figure
+
+
+def _looks(comparisons: Sequence[Comparison], shown: Set[Variant]) -> dict[Variant, Look]:
+    """A scheme looks the same in every plot of a sweep, whichever others are left out."""
+    variants = dict.fromkeys(variant for c in comparisons for variant in c.all_variants)
+    styles = zip(variants, cycle(_COLOURS), cycle(_DASHES), cycle(_MARKERS))
+    return {
+        variant: {"color": colour, "linestyle": dashes, "marker": marker}
+        for variant, colour, dashes, marker in styles
+        if variant in shown
+    }
+
+
+def _mark_of(k: int) -> Look:
+    return {"marker": _MARKERS[(k - 2) % len(_MARKERS)], "linestyle": ""}
 
 
 def _panels(comparisons: Sequence[Comparison], by_k: bool) -> Iterator[_Panel]:
@@ -112,33 +132,32 @@ def _panels(comparisons: Sequence[Comparison], by_k: bool) -> Iterator[_Panel]:
         # A baseline that has no levels belongs beside every k.
         levelled = {series.variant for series in everything if series.k > 1}
         if not by_k or not levelled:
-            yield _Panel(title, everything)
+            yield _Panel(comparison, title, everything)
             continue
         for k in sorted({series.k for series in everything if series.variant in levelled}):
             shown = [s for s in everything if s.k == k or s.variant not in levelled]
-            yield _Panel(f"{title}, k={k}", shown)
+            yield _Panel(comparison, f"{title}, k={k}", shown)
 
 
-def _lay_out(panels: Sequence[_Panel], looks: dict[Variant, Look]) -> tuple[Figure, list[Axes]]:
+def _lay_out(panels: Sequence[_Panel], legend: dict[str, Look]) -> tuple[Figure, list[Axes]]:
     across = 2 if len(panels) == 4 else min(len(panels), _PANELS_ACROSS)
     down = -(-len(panels) // across)
     width = _COLUMN_INCHES if across == 1 else _PAGE_INCHES
-    labels = [printable(str(variant)) for variant in looks]
-    legend_across = max(int(width / (0.55 + 0.055 * max(map(len, labels)))), 1)
-    legend_inches = _LEGEND_ROW_INCHES * -(-len(labels) // legend_across)
+    entry_inches = 0.4 + 0.058 * max(map(len, legend))
+    legend_across = max(int(width / entry_inches), 1)
+    legend_inches = _LEGEND_ROW_INCHES * -(-len(legend) // legend_across)
     figure = Figure((width, down * _PANEL_HEIGHT_INCHES + legend_inches), layout="constrained")
-    handles = [Line2D([], [], **look) for look in looks.values()]
-    figure.legend(
-        handles,
-        labels,
-        loc="outside lower center",
-        ncols=legend_across,
-        frameon=False,
-        handlelength=3,
-    )
-    all_axes = [figure.add_subplot(down, across, place + 1) for place in range(len(panels))]
-    for axes, panel in zip(all_axes, panels, strict=True):
+    handles = [Line2D([], [], **look) for look in legend.values()]
+    figure.legend(handles, list(legend), loc="outside lower center", ncols=legend_across)
+
+    all_axes: list[Axes] = []
+    for place, panel in enumerate(panels):
+        # The panels of one topology have one scale, so that its k can be compared.
+        twin = all_axes[-1] if place and panel.comparison is panels[place - 1].comparison else None
+        axes = figure.add_subplot(down, across, place + 1, sharex=twin, sharey=twin)
         axes.set_title(textwrap.fill(printable(panel.title), int(13 * width / across)))
+        axes.ticklabel_format(useOffset=False)
+        all_axes.append(axes)
     return figure, all_axes
 
 
@@ -160,7 +179,6 @@ def _draw_distribution(
     things = "routes" if one_way else "pairs"
     axes.set_xlabel(_stretch_name(one_way))
     axes.set_ylabel(f"share of {things} {'at or above' if is_tail else 'at or below'}")
-    axes.ticklabel_format(useOffset=False)
     if is_tail:
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
@@ -180,13 +198,12 @@ def _draw_tradeoff(
         }
         if not points:
             continue
-        axes.plot(*zip(*points.values(), strict=True), **look)
+        line: Look = look | {"marker": ""}
+        axes.plot(*zip(*points.values(), strict=True), **line)
         for k, (x, y) in points.items():
-            beside: Look = {"xytext": (3, 2), "textcoords": "offset points", "fontsize": 6}
-            axes.annotate(str(k), (x, y), color=look["color"], **beside)
-    axes.set_xlabel(f"{'largest' if worst else 'mean'} table (entries); points show k")
+            axes.plot(x, y, **look | _mark_of(k))
+    axes.set_xlabel(f"{'largest' if worst else 'mean'} table size (entries)")
     axes.set_ylabel(f"{'worst' if worst else 'mean'} {_stretch_name(one_way)}")
-    axes.ticklabel_format(useOffset=False)
     axes.set_xscale("log")
     axes.margins(0.08)
     least, most = axes.get_xlim()

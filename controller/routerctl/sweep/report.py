@@ -113,7 +113,8 @@ def explain(unfinished: Iterable[Outcome]) -> list[str]:
 
 
 def caption(run: Run) -> str:
+    direction = "directed" if run.directed else "undirected"
     return (
         f"{run.topology}: {run.nodes:,} nodes, {run.links:,} links, "
-        f"{'directed' if run.directed else 'undirected'}, weight {run.weight}; {run.pairs:,} pairs."
+        f"{direction}, weight: {run.weight}; {run.pairs:,} pairs."
     )

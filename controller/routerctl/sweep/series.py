@@ -45,6 +45,8 @@ class Comparison:
     """Any of the runs, for what they share."""
     series: Sequence[Series]
     unfinished: Sequence[Outcome]
+    all_variants: Sequence[Variant]
+    """Of the whole sweep, chosen or not."""
 
 
 def comparisons(
@@ -70,13 +72,16 @@ def comparisons(
         chosen = [outcome for outcome in outcomes if is_chosen(outcome.run)]
         if pending := sum(outcome.status == "pending" for outcome in chosen):
             log.warning("%s: %d of %d runs have not finished", folder.path, pending, len(chosen))
-        found += _by_topology(folder, chosen)
+        all_variants = list(dict.fromkeys(outcome.run.variant for outcome in outcomes))
+        found += _by_topology(folder, chosen, all_variants)
     if not any(comparison.series for comparison in found):
         raise InputError("there is no finished run to show")
     return found
 
 
-def _by_topology(folder: Folder, outcomes: Iterable[Outcome]) -> Iterator[Comparison]:
+def _by_topology(
+    folder: Folder, outcomes: Iterable[Outcome], all_variants: Sequence[Variant]
+) -> Iterator[Comparison]:
     groups: dict[str, list[Outcome]] = defaultdict(list)
     for outcome in outcomes:
         groups[outcome.run.topology].append(outcome)
@@ -86,7 +91,8 @@ def _by_topology(folder: Folder, outcomes: Iterable[Outcome]) -> Iterator[Compar
             if outcome.status == "done":
                 done[outcome.run.variant, outcome.run.k].append(outcome)
         series = [Series(variant, k, seeds, folder) for (variant, k), seeds in done.items()]
-        yield Comparison(group[0].run, series, [o for o in group if o.status != "done"])
+        unfinished = [outcome for outcome in group if outcome.status != "done"]
+        yield Comparison(group[0].run, series, unfinished, all_variants)
 
 
 def _require_known(what: str, chosen: Iterable[object], present: Iterable[object]) -> None:
