@@ -34,6 +34,7 @@ class Dispatcher:
         self._started += 1
         if not self._started % _SENDS_PER_TURN:
             await asyncio.sleep(0)
+        self._exchange.require_open()
         if self._core.active is None:
             return SendResult(reason="no_table", reached=self._core.name)
         result = SendResult()

@@ -65,9 +65,10 @@ class Engine:
     async def close(self) -> None:
         self.exchange.close()
         self._touch()
-        await self._resolver.close()
         await asyncio.gather(*self._changes, return_exceptions=True)
-        self.exchange.switchboard.close()  # A change that was under way may have revived it.
+        # Only now, since a change that was under way may have set their timers.
+        self.exchange.switchboard.close()
+        await self._resolver.close()
         await self._carrier.close()
 
     async def set_links(self, data: bytes) -> None:
@@ -147,8 +148,13 @@ class Engine:
 
         task = asyncio.create_task(in_turn())
         self._changes.add(task)
-        task.add_done_callback(self._changes.discard)
+        task.add_done_callback(self._forget)
         await asyncio.shield(task)
+
+    def _forget(self, change: asyncio.Task[None]) -> None:
+        self._changes.remove(change)
+        if not change.cancelled():
+            change.exception()  # A refusal that nobody waits for any more is no fault to log.
 
     async def _set_epochs(self, change: Callable[[Core], None]) -> None:
         trial = copy(self.core)

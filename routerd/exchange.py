@@ -32,7 +32,7 @@ class Exchange:
         self._last_id = random.getrandbits(48)
 
     def listen(self, service: int) -> Backlog:
-        self._require_open()
+        self.require_open()
         if service in self._listeners:
             raise ServiceInUseError(f"service {service} has a listener already")
         backlog = self._listeners[service] = Backlog(lambda: self._listeners.pop(service))
@@ -44,7 +44,7 @@ class Exchange:
 
     def start(self, start: Start, packet: Packet) -> None:
         """Send a packet. Raises DropError if it does not even leave."""
-        self._require_open()
+        self.require_open()
         now_s = self._loop.time()
         match actions := start(packet, now_s):
             case [Dropped(reason)]:
@@ -78,7 +78,7 @@ class Exchange:
             if not answer.done():
                 answer.set_result(None)
 
-    def _require_open(self) -> None:
+    def require_open(self) -> None:
         if self.is_closed:
             raise ClosedError("the router is closed")
 

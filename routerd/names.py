@@ -52,8 +52,7 @@ class Resolver:
             if lookup is None:
                 raise UnreachableError(name, "queue_full")
             await asyncio.wait([lookup])  # Unlike awaiting it, this never cancels it for others.
-            if self._exchange.is_closed:
-                raise ClosedError("the router is closed")
+            self._exchange.require_open()
             if not lookup.result():
                 raise UnreachableError(name, "lookup_timeout")
         return label
@@ -121,9 +120,11 @@ class Resolver:
                                 self._remember(name, known._replace(time_s=used_s or known.time_s))
                                 return True
                 await asyncio.sleep(round_ends_s - self._loop.time())
-            return False
+        except ClosedError:
+            pass
         finally:
             del self._lookups[name]
+        return False
 
     async def _ask(self, name: str, copy: int | None) -> _Known | None:
         answer, _ = await self._exchange.ask(

@@ -115,14 +115,14 @@ def from_json(text: bytes, kind: type[Message]) -> bytes:
     try:
         return json_format.Parse(text, kind()).SerializeToString()
     except (json_format.ParseError, UnicodeError, RecursionError) as error:
-        raise ValueError(f"the JSON is not a {kind.__name__}: {error}") from None
+        raise ValueError(f"the JSON is no {kind.__name__}: {error}") from None
 
 
 async def _read(request: web.BaseRequest, kind: type[Body]) -> Body:
     try:
         return kind.FromString(await _read_bytes(request, kind, limits.MAX_PACKET_BYTES))
     except DecodeError:
-        raise ValueError(f"the body is not a {kind.__name__}") from None
+        raise ValueError(f"the body is no {kind.__name__}") from None
 
 
 async def _read_bytes(request: web.BaseRequest, kind: type[Message], max_bytes: int) -> bytes:

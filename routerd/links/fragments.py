@@ -10,8 +10,10 @@ from routerd.links.errors import Fault, FrameError
 from routerd.wire.v1.frame_pb2 import Fragment
 
 MAX_FRAGMENTS = 1024
-MAX_PARTIAL_PACKETS = 4
+BUDGET_BYTES = 1024 * 1024
 PARTIAL_LIFETIME_S = 2.0
+# What a piece counts for at least, so that tiny ones are limited too.
+LEAST_PIECE_BYTES = 512
 
 
 def split(packet: bytes, number: int, room_bytes: int) -> list[Fragment]:
@@ -27,15 +29,17 @@ class _Partial:
     count: int
     expires_s: float
     size_bytes: int = 0
+    charged_bytes: int = 0
     pieces: dict[int, bytes] = field(default_factory=dict)
 
 
 class Reassembler:
-    """Past the limit, the oldest partial packet is given up."""
+    """Past the budget, the oldest partial packet is given up."""
 
     def __init__(self, drops: Counter[str]) -> None:
         self._drops = drops
         self._partials: dict[int, _Partial] = {}  # The oldest first.
+        self._charged_bytes = 0
 
     def add(self, fragment: Fragment, now_s: float) -> bytes | None:
         """Return the packet that a fragment completes."""
@@ -43,8 +47,6 @@ class Reassembler:
             raise FrameError(Fault.MALFORMED)
         partial = self._partials.get(fragment.packet)
         if partial is None:
-            if len(self._partials) == MAX_PARTIAL_PACKETS:
-                self._give_up(next(iter(self._partials)))
             partial = _Partial(fragment.count, now_s + PARTIAL_LIFETIME_S)
             self._partials[fragment.packet] = partial
         if fragment.count != partial.count or fragment.index in partial.pieces:
@@ -52,16 +54,26 @@ class Reassembler:
         piece = fragment.data
         if partial.size_bytes + len(piece) > MAX_PACKET_BYTES:
             raise FrameError(Fault.OVERSIZED)
+        charge_bytes = max(len(piece), LEAST_PIECE_BYTES)
         partial.size_bytes += len(piece)
+        partial.charged_bytes += charge_bytes
+        self._charged_bytes += charge_bytes
         partial.pieces[fragment.index] = piece
-        if len(partial.pieces) < partial.count:
-            return None
-        del self._partials[fragment.packet]
-        return b"".join(partial.pieces[index] for index in range(partial.count))
+        if len(partial.pieces) == partial.count:
+            pieces = self._take(fragment.packet)
+            return b"".join(pieces[index] for index in range(partial.count))
+        while self._charged_bytes > BUDGET_BYTES:
+            self._give_up(next(iter(self._partials)))
+        return None
 
     def expire(self, now_s: float) -> None:
         for number in [n for n, partial in self._partials.items() if partial.expires_s <= now_s]:
             self._give_up(number)
 
     def _give_up(self, number: int) -> None:
-        self._drops[Fault.INCOMPLETE] += len(self._partials.pop(number).pieces)
+        self._drops[Fault.INCOMPLETE] += len(self._take(number))
+
+    def _take(self, number: int) -> dict[int, bytes]:
+        partial = self._partials.pop(number)
+        self._charged_bytes -= partial.charged_bytes
+        return partial.pieces

@@ -21,7 +21,7 @@ class Medium:
     """What happens to frames. Each has a delay of its own, which reorders them."""
 
     random: Random
-    longest_delay_s: float = 0.02
+    longest_delay_s: float = 0.06
     loss: float = 0.0
     duplication: float = 0.0
     cuts: set[tuple[str, str]] = field(default_factory=set)
@@ -48,7 +48,6 @@ class Host:
         self.disk = State(settings=Settings(name=name)).SerializeToString()
         self.is_disk_full = False
         self.process: Process | None = None
-        self._endings: list[asyncio.Task[None]] = []
 
     async def boot(self, prepare: Callable[[Engine], None]) -> None:
         process = Process(self)
@@ -62,7 +61,7 @@ class Host:
         if process := self.process:
             self.process, process.has_crashed = None, True
             self.medium.receivers.pop(self.name, None)
-            self._endings.append(asyncio.create_task(process.engine.close()))
+            self._ending = asyncio.create_task(process.engine.close())
 
 
 class Process:

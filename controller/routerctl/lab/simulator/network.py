@@ -19,8 +19,8 @@ from routerd.wire.v1.link_config_pb2 import LinkConfig
 from routerd.wire.v1.node_config_pb2 import NodeConfig
 
 HELLO_MS = 200
-DRAIN_S = 0.6
-LONGEST_CALL_DELAY_S = 0.08
+DRAIN_S = 1.0
+LONGEST_CALL_DELAY_S = 0.05
 _MTU = 512
 
 

@@ -1,0 +1,289 @@
+"""Two ends of a link, on a virtual clock."""
+
+import asyncio
+import functools
+import hmac
+import random
+from collections import Counter
+from hashlib import sha256
+
+import pytest
+from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
+from hypothesis import given
+from hypothesis import strategies as st
+
+from routerctl.lab.simulator.clock import VirtualLoop
+from routerd import ConfigError
+from routerd.core.limits import MAX_PACKET_BYTES
+from routerd.links import fragments
+from routerd.links.config import check_link_config, parse_link_config
+from routerd.links.errors import FrameError
+from routerd.links.sealing import REPLAY_WINDOW, Direction, Session
+from routerd.links.switchboard import Switchboard
+from routerd.wire.v1.frame_pb2 import Contents, Fragment, Frame, Greeting
+from routerd.wire.v1.link_config_pb2 import LinkConfig
+
+KEY, NEW_KEY = b"k" * 32, b"n" * 32
+
+
+def link_config(name, peer, keys=(KEY,), mtu=0, **fields):
+    link = {"peer": peer, "endpoint": "127.0.0.1:9", "keys": keys, "mtu": mtu}
+    return LinkConfig(format_version=1, name=name, udp_listen="127.0.0.1:9", links=[link], **fields)
+
+
+def on_virtual_clock(test):
+    @functools.wraps(test)
+    def run(**arguments):
+        with asyncio.Runner(loop_factory=lambda: VirtualLoop(random.Random(0))) as runner:
+            runner.run(test(**arguments))
+
+    return run
+
+
+class End:
+    congested = False
+
+    def __init__(self, name, peer, **options):
+        self.name, self.peer, self.other = name, peer, None
+        self.sent, self.under_way, self.packets, self.is_cut = [], [], [], False
+        self.boot(**options)
+
+    def boot(self, **options):
+        self.board = Switchboard(
+            lambda p, _: self.packets.append(p), lambda: None, random.Random(1)
+        )
+        self.configure(**options)
+
+    def configure(self, **options):
+        self.board.configure(check_link_config(link_config(self.name, self.peer, **options)))
+        self.board.links[self.peer].wire = self
+
+    def send(self, frame):
+        self.sent.append(frame)
+        if self.other and not self.is_cut:
+            self.under_way.append(frame)
+            asyncio.get_running_loop().call_later(0.001, self.deliver)
+        return True
+
+    def deliver(self):
+        self.other.board.receive(self.under_way.pop(0))
+
+    @property
+    def up(self):
+        return self.peer in self.board.up
+
+
+async def joined(**options):
+    a, b = End("a", "b", **options), End("b", "a", **options)
+    a.other, b.other = b, a
+    await asyncio.sleep(0.02)
+    assert (a.up, b.up) == (True, True)
+    return a, b
+
+
+@pytest.mark.parametrize("mtu", [512, 1200, 65_507])
+@on_virtual_clock
+async def test_packets_of_any_size_arrive_in_order_in_frames_within_the_mtu(mtu):
+    a, b = await joined(mtu=mtu, hello_interval_ms=60_000, hello_misses=100)
+    a.board.links["b"].seal.session._sent = 2**63  # The longest header.
+    rng = random.Random(mtu)
+    sizes = [*range(mtu - 110, mtu + 10), *[1] * 300, 65_536, MAX_PACKET_BYTES]
+    packets = [rng.randbytes(size) for size in sizes]
+    for packet in packets:
+        assert a.board.send("b", packet)
+        await asyncio.sleep(0 if len(packet) == 1 else 0.01)
+    assert b.packets == packets
+    assert max(map(len, a.sent)) <= mtu
+    assert not b.board.drops
+
+
+@on_virtual_clock
+async def test_packets_of_one_turn_share_a_frame_that_hides_them():
+    a, b = await joined()
+    a.sent.clear()
+    for _ in range(10):
+        a.board.send("b", b"a secret")
+    await asyncio.sleep(0.005)
+    assert (len(a.sent), len(b.packets)) == (1, 10)
+    assert b"secret" not in a.sent[0]
+
+
+@pytest.mark.parametrize("both_ways", [True, False])
+@pytest.mark.parametrize("phase_s", [0, 0.03, 0.06, 0.09])
+@on_virtual_clock
+async def test_both_ends_give_a_cut_link_up_within_three_intervals(both_ways, phase_s):
+    a, b = await joined()
+    await asyncio.sleep(5 + phase_s)
+    assert a.board.links["b"].failures == 0
+    a.is_cut, b.is_cut = True, both_ways
+    await asyncio.sleep(0.19)
+    assert (a.up, b.up) == (True, True)
+    await asyncio.sleep(0.12)
+    assert (a.up, b.up) == (False, False)
+    a.is_cut = b.is_cut = False
+    await asyncio.sleep(0.11)
+    assert (a.up, b.up) == (True, True)
+
+
+@on_virtual_clock
+async def test_each_end_is_judged_by_its_own_interval():
+    a, b = await joined()
+    a.configure(hello_interval_ms=5000)
+    await asyncio.sleep(60)
+    assert a.board.links["b"].failures == b.board.links["a"].failures == 0
+    b.is_cut = True
+    await asyncio.sleep(0.31)
+    assert not a.up
+
+
+@on_virtual_clock
+async def test_a_stall_of_the_whole_machine_is_no_failure():
+    a, b = await joined()
+    asyncio.get_running_loop()._skipper.now_s += 10
+    await asyncio.sleep(1)
+    assert a.board.links["b"].failures == b.board.links["a"].failures == 0
+
+
+@on_virtual_clock
+async def test_another_key_or_network_never_comes_up():
+    for options, fault in [({"keys": [NEW_KEY]}, "wrong_key"), ({"network": "x"}, "unknown_link")]:
+        a, b = End("a", "b"), End("b", "a", **options)
+        a.other, b.other = b, a
+        await asyncio.sleep(1)
+        assert (a.up, b.up) == (False, False)
+        assert list(a.board.drops) == [fault]
+
+
+@on_virtual_clock
+async def test_a_frame_with_any_bit_changed_is_dropped_and_does_not_move_the_window():
+    a, b = await joined()
+    a.is_cut = True
+    a.board.send("b", b"packet")
+    await asyncio.sleep(0)
+    frame = a.sent[-1]
+    for bit in range(8 * len(frame)):
+        assert b.board.receive((int.from_bytes(frame) ^ 1 << bit).to_bytes(len(frame))) is None
+    assert b.board.drops.total() == 8 * len(frame)
+    assert a.board.receive(frame) is None  # Reflected.
+    assert b.board.receive(frame)
+    assert b.packets == [b"packet"]
+
+
+@pytest.mark.parametrize("restarts", ["", "a", "b", "ab"])
+@on_virtual_clock
+async def test_replaying_everything_delivers_nothing_and_breaks_nothing(restarts):
+    a, b = await joined()
+    a.board.send("b", b"once")
+    await asyncio.sleep(0.5)
+    recording = list(a.sent)
+    for end in (a, b):
+        if end.name in restarts:
+            end.board.close()
+            end.boot()
+    for _ in range(2):  # Before the new session is made, and after.
+        for frame in recording:
+            b.board.receive(frame)
+        await asyncio.sleep(0.5)
+    a.board.send("b", b"new")
+    await asyncio.sleep(0.01)
+    assert b.packets == [b"once", b"new"]
+    sealed = sum(Frame.FromString(frame).HasField("sealed") for frame in recording)
+    assert b.board.drops["replayed"] + b.board.drops["unknown_session"] >= 2 * sealed
+
+
+@on_virtual_clock
+async def test_keys_change_under_traffic_without_loss():
+    a, b = await joined()
+    steps = [(a, [NEW_KEY, KEY]), (b, [NEW_KEY, KEY]), (a, [NEW_KEY]), (b, [NEW_KEY])]
+    for end, keys in steps:
+        end.configure(keys=keys)
+        for _ in range(500):
+            a.board.send("b", b"there")
+            b.board.send("a", b"back")
+            await asyncio.sleep(0.0007)
+    await asyncio.sleep(0.01)
+    assert len(a.packets) == len(b.packets) == 2000
+    assert a.board.links["b"].seal.session.key == NEW_KEY
+
+
+@on_virtual_clock
+async def test_a_peer_written_from_the_specification_alone_is_understood():
+    b, ours = End("b", "a"), bytes(range(16))
+    direction = b"\x00\x01a\x01b"
+    tag = int.from_bytes(sha256(direction).digest()[:8])
+
+    def greet(stage, echo):
+        mac = hmac.digest(
+            KEY, b"routerd greeting 1" + direction + bytes([stage]) + ours + echo, "sha256"
+        )
+        greeting = Greeting(stage=stage, nonce=ours, echo=echo, mac=mac)
+        b.board.receive(Frame(version=1, link=tag, greeting=greeting).SerializeToString())
+
+    greet(Greeting.STAGE_OPEN, b"")
+    theirs = Frame.FromString(b.sent[-1]).greeting.nonce
+    greet(Greeting.STAGE_CONFIRM, theirs)
+    extracted, info = hmac.digest(ours + theirs, KEY, "sha256"), b"routerd session 1" + direction
+    key = hmac.digest(extracted, info + b"\x01", "sha256")
+    session = hmac.digest(extracted, key + info + b"\x02", "sha256")[:8]
+    nonce = (1).to_bytes(12)
+    contents = Contents(packets=[b"hello"], hears=True, hold_ms=300).SerializeToString()
+    sealed = ChaCha20Poly1305(key).encrypt(
+        nonce, contents, b"\x01" + tag.to_bytes(8) + session + nonce
+    )
+    frame = Frame(version=1, link=tag, session=int.from_bytes(session), counter=1, sealed=sealed)
+    b.board.receive(frame.SerializeToString())
+    assert (b.up, b.packets) == (True, [b"hello"])
+
+
+@given(st.lists(st.integers(1, 40) | st.integers(1020, 1070) | st.integers(1, 2**64 - 1)))
+def test_the_replay_window_agrees_with_a_set(counters):
+    there, back = Direction("", "a", "b"), Direction("", "b", "a")
+    sender, receiver = Session(KEY, there, back, b"1", b"2"), Session(KEY, back, there, b"2", b"1")
+    accepted = set()
+    for counter in counters:
+        sender._sent = counter - 1
+        frame = Frame.FromString(sender.seal(b"x"))
+        if counter in accepted or counter <= max(accepted, default=0) - REPLAY_WINDOW:
+            with pytest.raises(FrameError, match="replayed"):
+                receiver.open(frame)
+        else:
+            assert receiver.open(frame) == b"x"
+            accepted.add(counter)
+
+
+def test_reassembly_takes_any_order_and_keeps_to_its_budget():
+    drops = Counter()
+    reassembler, packet = fragments.Reassembler(drops), random.Random(0).randbytes(5000)
+    pieces = [piece for number in range(50) for piece in fragments.split(packet, number, 400)]
+    random.Random(0).shuffle(pieces)
+    assert [whole for piece in pieces if (whole := reassembler.add(piece, 0))] == [packet] * 50
+    for number in range(5000):
+        reassembler.add(Fragment(packet=number, count=2, data=b"x"), 0)
+    assert drops["incomplete"] == 5000 - fragments.BUDGET_BYTES // fragments.LEAST_PIECE_BYTES
+    reassembler.expire(fragments.PARTIAL_LIFETIME_S)
+    assert drops["incomplete"] == 5000
+    reassembler.add(Fragment(count=3, data=bytes(MAX_PACKET_BYTES)), 0)
+    with pytest.raises(FrameError, match="oversized"):
+        reassembler.add(Fragment(index=1, count=3, data=b"x"), 0)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "why"),
+    [
+        (lambda c: setattr(c, "format_version", 9), "format version 9"),
+        (lambda c: setattr(c, "hello_interval_ms", 1), "hello_interval_ms must be from 10"),
+        (lambda c: setattr(c, "udp_listen", "[::1]:9"), "same IP version"),
+        (lambda c: setattr(c, "udp_listen", "::1:9"), "is no endpoint"),
+        (lambda c: setattr(c.links[0], "endpoint", "127.0.0.1:65536"), "link to 'b'.*no endpoint"),
+        (lambda c: setattr(c.links[0], "peer", "a"), "other than the router itself"),
+        (lambda c: setattr(c.links[0], "mtu", 100), "mtu must be from 512"),
+        (lambda c: c.links[0].ClearField("keys"), "one or two keys"),
+        (lambda c: c.links.append(c.links[0]), "a peer of its own"),
+        (lambda c: c.links[0].MergeFromString(b"\xf8\x01\x01"), "does not know"),
+    ],
+)
+def test_a_bad_link_config_is_refused_with_its_reason(spoil, why):
+    config = link_config("a", "b")
+    spoil(config)
+    with pytest.raises(ConfigError, match=why):
+        check_link_config(parse_link_config(config.SerializeToString()))
