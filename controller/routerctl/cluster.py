@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -45,7 +46,7 @@ def connect(cluster: Any) -> Iterator[Any]:
         raise InputError(cause) from None
     except OSError:
         raise NetworkError(f"no Dask scheduler answers at {cluster}") from None
-    with client:
+    with _without_tracebacks(), client:
         yield _checked(client)
 
 
@@ -121,6 +122,21 @@ def _reporting_loss() -> Iterator[None]:
         yield
     except (OSError, CancelledError, ClosedClientError):
         raise NetworkError("the connection to the Dask scheduler was lost") from None
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """A client logs one for a lost scheduler, which we report in a line of our own."""
+
+    def is_plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    log = logging.getLogger("distributed.client")
+    log.addFilter(is_plain)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_plain)
 
 
 def _await_worker(client: Any) -> None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+from bisect import bisect_left
+from typing import ClassVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,23 +18,41 @@ _MOST_STEPS_FOR_FULL_SEARCHES = 100_000_000
 _CELLS_AT_ONCE = 4_000_000
 
 
-def arcs_of(topology: Topology) -> Any:
-    """Return the weight of each arc, as a SciPy CSR array."""
-    from scipy.sparse import csr_array
+class _Arcs:
+    """A topology's arcs, kept for as long as it lives."""
 
-    sources, targets, weights = topology.sources, topology.targets, topology.weights
-    if not topology.directed:
-        sources, targets = np.append(sources, targets), np.append(targets, sources)
-        weights = np.append(weights, weights)
-    ends = (sources.astype(np.int32), targets.astype(np.int32))
-    return csr_array((weights.astype(np.int64), ends), shape=(topology.node_count,) * 2)
+    _known: ClassVar[WeakKeyDictionary[Topology, _Arcs]] = WeakKeyDictionary()
+
+    def __init__(self, topology: Topology) -> None:
+        from scipy.sparse import csr_array
+
+        sources, targets, weights = topology.sources, topology.targets, topology.weights
+        if not topology.directed:
+            sources, targets = np.append(sources, targets), np.append(targets, sources)
+            weights = np.append(weights, weights)
+        ends = (sources.astype(np.int32), targets.astype(np.int32))
+        # SciPy searches in floats, which hold every sum of a topology's weights exactly.
+        self.csr = csr_array((weights.astype(float), ends), shape=(topology.node_count,) * 2)
+        self.csr.sort_indices()
+        self.views = (self.csr.indptr.data, self.csr.indices.data, self.csr.data.data)
+
+    @classmethod
+    def of(cls, topology: Topology) -> _Arcs:
+        return cls._known.get(topology) or cls._known.setdefault(topology, cls(topology))
+
+
+def link_weight(topology: Topology, here: int, there: int) -> int | None:
+    """Return the weight of the link from one node to another, if there is one."""
+    starts, heads, weights = _Arcs.of(topology).views
+    arc = bisect_left(heads, there, starts[here], starts[here + 1])
+    return int(weights[arc]) if arc < starts[here + 1] and heads[arc] == there else None
 
 
 def distances(topology: Topology, sources: Ints, targets: Ints, progress: Progress = quiet) -> Ints:
     """Return the distance from each source to its target in integer weights, or UNREACHABLE."""
     from scipy.sparse.csgraph import dijkstra
 
-    arcs, sources, targets = arcs_of(topology), np.asarray(sources), np.asarray(targets)
+    arcs, sources, targets = _Arcs.of(topology).csr, np.asarray(sources), np.asarray(targets)
     origins, row_of = np.unique(sources, return_inverse=True)
     steps = len(origins) * (topology.node_count + arcs.nnz)
     if steps > _MOST_STEPS_FOR_FULL_SEARCHES and len(sources) < 20 * len(origins):

@@ -6,7 +6,7 @@ from collections import OrderedDict
 from typing import TYPE_CHECKING, NamedTuple
 
 from routerctl.errors import InputError
-from routerctl.evaluate.routes import link_weight
+from routerctl.evaluate.distances import link_weight
 from routerd.core.errors import ConfigError, reason_name
 from routerd.core.router import Action, Core, Dropped, Transmit
 from routerd.core.table import Table

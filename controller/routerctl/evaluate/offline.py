@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal
@@ -59,7 +60,7 @@ def verify(
     pairs = sample_pairs(plan.topology, count, seed)
     shortest = distances_both_ways(plan.topology, pairs, progress)
     costs, header_bytes = np.empty_like(shortest), np.empty_like(shortest)
-    for row in range(len(pairs)):
+    for row in _without_collections(range(len(pairs))):
         progress("Routes", row, len(pairs))
         a, b = pairs[row].tolist()
         for way, ends in enumerate([(a, b), (b, a)]):
@@ -69,3 +70,14 @@ def verify(
             header_bytes[row, way] = walk.header_bytes
     verification = judge(Samples(pairs, costs, shortest), bound)
     return replace(verification, header_bytes=Spread.of(header_bytes.ravel()))
+
+
+def _without_collections(rows: range) -> Iterator[int]:
+    """Tables are millions of small objects with no cycle, which the collector scans in vain."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield from rows
+    finally:
+        if was_enabled:
+            gc.enable()

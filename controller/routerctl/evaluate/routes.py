@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
-from routerctl.evaluate.distances import arcs_of
+from routerctl.evaluate.distances import link_weight
 from routerctl.topology.model import Topology
 from routerd.wire.v1.packet_pb2 import Step, Trace
-
-_arcs: WeakKeyDictionary[Topology, tuple[Sequence[int], ...]] = WeakKeyDictionary()
 
 
 class Hop(NamedTuple):
@@ -54,17 +50,6 @@ class Route:
             | {"path": path, "cost": self.cost}
             | ({} if self.delivered else {"reason": self.reason})
         )
-
-
-def link_weight(topology: Topology, here: int, there: int) -> int | None:
-    """Return the weight of the link from one node to another, if there is one."""
-    if (arcs := _arcs.get(topology)) is None:
-        csr = arcs_of(topology)
-        csr.sort_indices()
-        arcs = _arcs[topology] = (csr.indptr.data, csr.indices.data, csr.data.data)
-    starts, heads, weights = arcs
-    arc = bisect_left(heads, there, starts[here], starts[here + 1])
-    return weights[arc] if arc < starts[here + 1] and heads[arc] == there else None
 
 
 def traced_route(

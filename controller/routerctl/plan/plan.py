@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Iterator
 from copy import deepcopy
 from functools import cached_property
 from pathlib import Path
@@ -129,10 +129,21 @@ class Plan:
 
         `distance` is what the sender tells `known-distance`. If unset, it is the true one.
         """
+        return next(self.routes([(source, destination)], handshake=handshake, distance=distance))
+
+    def routes(
+        self,
+        pairs: Iterable[tuple[Hashable, Hashable]],
+        *,
+        handshake: bool = False,
+        distance: float | None = None,
+    ) -> Iterator[Route]:
+        """As `route`, for many pairs."""
         from routerctl.evaluate.offline import route_all
 
-        pair = (self.topology.index(source), self.topology.index(destination))
-        return next(route_all(self._network, [pair], handshake=handshake, distance=distance))
+        index = self.topology.index
+        ends = [(index(source), index(destination)) for source, destination in pairs]
+        return route_all(self._network, ends, handshake=handshake, distance=distance)
 
     def verify(
         self,

@@ -93,13 +93,13 @@ class FileStore(Store):
                 raise InputError("a plan must be a file, not a pipe", file=str(path))
             data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         header = self._read_header(preamble, data)
-        arrays, offset = {}, _padded(_PREAMBLE.size + len(self._header))
+        arrays, offset = {}, self._skip_padding(data, _PREAMBLE.size + len(self._header))
         for name, described in header["arrays"].items():
             kind, count = np.dtype(described["type"]), described["count"]
             if offset + kind.itemsize * count > len(data):
                 raise self._damaged("it is cut off")
             arrays[name] = np.frombuffer(data, kind, count, offset)
-            offset = _padded(offset + arrays[name].nbytes)
+            offset = self._skip_padding(data, offset + arrays[name].nbytes)
         if offset != len(data):
             raise self._damaged(f"it has {len(data):,} bytes, not {offset:,}")
         super().__init__(header["facts"], arrays)
@@ -140,12 +140,14 @@ class FileStore(Store):
             raise self._damaged("its header is cut off or changed")
         return json.loads(self._header)
 
+    def _skip_padding(self, data: mmap.mmap, offset: int) -> int:
+        end = offset + -offset % _ALIGNMENT
+        if any(data[offset:end]):
+            raise self._damaged("its padding has changed")
+        return end
+
     def _damaged(self, cause: str) -> InputError:
         return InputError(f"the plan is damaged: {cause}; build it again", file=str(self._path))
-
-
-def _padded(offset: int) -> int:
-    return offset + -offset % _ALIGNMENT
 
 
 def _block_count(array: Array) -> int:

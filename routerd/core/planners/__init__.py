@@ -6,6 +6,7 @@ A planner in another package needs only the names in `__all__`. Of a `Table`, it
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable
 
 from routerd.core.errors import ConfigError
@@ -36,6 +37,29 @@ _BUILT_IN: dict[str, Planner] = {
 }
 _installed: dict[str, Planner] = {}
 
+log = logging.getLogger(__name__)
+
+
+class _Guarded:
+    """Another package's planner. A fault in it costs the packet, and never the router."""
+
+    def __init__(self, scheme: str, planner: Planner) -> None:
+        self._scheme, self._planner, self._has_failed = scheme, planner, False
+
+    def __call__(self, table: Table, label: Label, distance: int) -> list[Leg]:
+        try:
+            legs = self._planner(table, label, distance)
+            if not isinstance(legs, list) or not all(isinstance(leg, Leg) for leg in legs):
+                raise TypeError(f"it returned {legs!r}, and not a list of Leg")
+        except LookupError:
+            raise
+        except Exception as error:
+            if not self._has_failed:  # Once, or every packet would add a line.
+                log.error("the planner of %r failed: %r", self._scheme, error)
+            self._has_failed = True
+            raise LookupError from error
+        return legs
+
 
 def find_planner(scheme: str) -> Planner:
     """Return the planner of a scheme of ours, or of one that another package registers."""
@@ -45,7 +69,7 @@ def find_planner(scheme: str) -> Planner:
 
     for entry_point in entry_points(group=ENTRY_POINT_GROUP, name=scheme):
         try:
-            _installed[scheme] = entry_point.load()
+            _installed[scheme] = _Guarded(scheme, entry_point.load())
         except Exception as error:
             raise ConfigError(f"the planner of {scheme!r} failed to load: {error}") from error
         return _installed[scheme]

@@ -1,0 +1,74 @@
+"""The measuring tools measure rightly, and notice what is wrong."""
+
+from collections import Counter
+from itertools import combinations, product
+from random import Random
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import routerctl
+from routerctl.evaluate import distances, network
+from routerctl.evaluate.pairs import sample_pairs
+from routerctl.evaluate.stretch import LOST, Samples, judge
+from routerctl.schemes import Bound
+from tests.schemes import graphs
+
+
+@pytest.mark.parametrize("by_meeting", [False, True])
+def test_distances_are_those_of_networkx(monkeypatch, by_meeting):
+    if by_meeting:
+        monkeypatch.setattr(distances, "_MOST_STEPS_FOR_FULL_SEARCHES", 0)
+    monkeypatch.setattr(distances, "_CELLS_AT_ONCE", 50)
+    for seed in range(150):
+        random = Random(seed)
+        graph = graphs.small_graph(random, directed=seed % 2, most_nodes=19)
+        d, pairs = graphs.distances(graph), list(product(graph, graph))
+        found = distances.distances(graphs.shuffled_ports(graph, random), *np.array(pairs).T)
+        assert found.tolist() == [d[u].get(v, distances.UNREACHABLE) for u, v in pairs]
+
+
+def test_pairs_are_distinct_within_a_component_and_evenly_drawn():
+    topology = routerctl.load(nx.Graph([(0, 5), (1, 2), (5, 3), (3, 4)]))
+    everything = {frozenset(pair) for pair in [*combinations([0, 5, 3, 4], 2), (1, 2)]}
+
+    def drawn(count, seed):
+        return [frozenset(map(topology.node, pair)) for pair in sample_pairs(topology, count, seed)]
+
+    assert Counter(drawn("all", 0)) == Counter(drawn(100, 0)) == Counter(everything)
+    assert all(len(set(drawn(5, seed))) == 5 for seed in range(20))
+    seen = Counter(pair for seed in range(700) for pair in drawn(1, seed))
+    assert all(70 < seen[pair] < 130 for pair in everything)
+
+
+def test_losses_and_violations_are_counted_by_pair():
+    costs = np.array([[10, 10], [31, 9], [51, 10], [LOST, LOST], [30, 30]])
+    result = judge(Samples(np.zeros((5, 2)), costs, np.full((5, 2), 10)), Bound(3, 3))
+    assert (result.pairs, result.lost, result.violations, result.ok) == (5, 1, 2, False)
+    assert (result.one_way.max, result.roundtrip.max) == (5.1, 3.05)
+    assert result.roundtrip.mean == pytest.approx((1 + 2 + 3.05 + 3) / 4)
+
+
+def test_verify_sees_a_wrong_table(monkeypatch):
+    plan = routerctl.build("ring:30", exact_paper=True)
+    true_config = plan.config
+
+    def misdirected(node):
+        config = true_config(node)
+        if node == 7:
+            config.table.trees.up[:] = [1 - port for port in config.table.trees.up]
+        return config
+
+    monkeypatch.setattr(plan, "config", misdirected)
+    assert plan.verify("all").lost
+    assert "hop_limit" in {plan.route("7", str(node)).reason for node in range(30)}
+
+
+def test_results_do_not_depend_on_which_routers_are_kept(monkeypatch):
+    def verified():
+        return routerctl.build("grid:6x6,weights=1-9", exact_paper=True).verify(99, handshake=True)
+
+    roomy = verified()
+    monkeypatch.setattr(network, "_CACHE_BYTES", 0)
+    assert verified() == roomy
