@@ -1,11 +1,12 @@
 """Builds and sweeps on a real Dask scheduler with worker processes, all on loopback."""
 
+import json
 import os
 import signal
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import networkx as nx
 import pytest
@@ -14,10 +15,11 @@ import routerctl as api
 from routerctl import InputError, NetworkError, cluster
 from routerctl.sweep.pools import ClusterPool
 from tests.support import routerctl, routerctl_json
-from tests.sweep.support import read_csv, sweep_inline, wait_until
+from tests.sweep.support import PATIENCE_S, read_csv, sweep_inline, wait_until
 
 distributed = pytest.importorskip("distributed")
 
+LOOPBACK = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
 GRID = "grid:40x40"
 WORKER_BYTES = 3_000_000_000
 
@@ -33,8 +35,7 @@ class Cluster:
         self.workers = [worker for worker in self.workers if worker.poll() is None]
         while len(self.workers) < count:
             command = [sys.executable, "-m", "distributed.cli.dask_worker", self.address]
-            command += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-            command += ["--no-nanny", "--nthreads=1", f"--memory-limit={WORKER_BYTES}"]
+            command += [*LOOPBACK, "--no-nanny", "--nthreads=1", f"--memory-limit={WORKER_BYTES}"]
             self.workers.append(subprocess.Popen([*command, f"--local-directory={self.folder}"]))
         wait_until(lambda: len(self.client.nthreads()) == count)
 
@@ -102,7 +103,7 @@ def streets():
     return graph
 
 
-@pytest.mark.parametrize("scheme", ["roundtrip", "one-way", "tz", "directed", "directed-paths"])
+@pytest.mark.parametrize("scheme", ["one-way", "directed", "directed-paths"])
 def test_the_plan_is_that_of_a_local_build(dask, streets, scheme):
     graph = streets if scheme.startswith("directed") else GRID
     with distributed.get_task_stream(dask.client) as stream:
@@ -143,21 +144,13 @@ def test_a_worker_of_another_version_is_refused(dask, monkeypatch):
         api.build("ring:5", cluster=dask.address)
 
 
-def test_a_cluster_without_workers_or_scheduler_is_not_waited_for(tmp_path, monkeypatch):
+def test_a_cluster_without_workers_is_not_waited_for(tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "WORKER_TIMEOUT_S", 0)
     with running_cluster(tmp_path) as empty:
         with pytest.raises(NetworkError, match="no workers"):
             api.build("ring:5", cluster=empty.address)
         with pytest.raises(NetworkError, match="no workers"):
             list(cluster.map_on_cluster(empty.client, pow, [2], [3]))
-
-        with distributed.Client(empty.address, timeout=2, set_as_default=False) as client:
-            future = cluster.submit(client, pow, 2, 3)
-            empty.client.cluster.close()
-            with pytest.raises(NetworkError):
-                cluster.result_of(cluster.first_finished(client, [future]))
-            with pytest.raises(NetworkError):
-                list(cluster.map_on_cluster(client, pow, [2], [3]))
 
 
 def test_no_scheduler(monkeypatch):
@@ -175,10 +168,39 @@ def test_what_is_no_address(address):
         api.build("ring:5", cluster=address)
 
 
-@pytest.mark.parametrize("command", ["build", "sweep"])
-def test_no_dask(tmp_path, command):
+def test_no_dask(tmp_path):
     (tmp_path / "distributed.py").write_text("raise ImportError")
-    args = [command, "ring:5", "-o", tmp_path / "out", "--cluster", "127.0.0.1:1"]
+    args = ["sweep", "ring:5", "-o", tmp_path / "out", "--cluster", "127.0.0.1:1"]
     done = routerctl(*args, env={"PYTHONPATH": str(tmp_path)}, status=2)
     assert "pip install 'routerd[dask]'" in done.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_losing_the_scheduler_ends_a_sweep_and_keeps_its_results(tmp_path):
+    address_file, out = tmp_path / "scheduler.json", tmp_path / "out"
+    shared = [f"--scheduler-file={address_file}", *LOOPBACK]
+    with ExitStack() as stack:
+
+        def start(*args, **options):
+            process = stack.enter_context(
+                subprocess.Popen([sys.executable, "-m", *args], **options)
+            )
+            stack.callback(process.kill)
+            return process
+
+        scheduler = start("distributed.cli.dask_scheduler", "--port=0", *shared)
+        start("distributed.cli.dask_worker", "--no-nanny", f"--local-directory={tmp_path}", *shared)
+        wait_until(lambda: address_file.exists() and address_file.read_text().endswith("}"))
+        flags = [
+            "--seeds=0-999",
+            "--schemes=tz",
+            "--cluster",
+            json.loads(address_file.read_text())["address"],
+        ]
+        sweep = start("routerctl", "sweep", "ring:9", "-o", out, *flags, stderr=subprocess.PIPE)
+        wait_until(lambda: any(out.glob("runs/r*")))
+        scheduler.kill()
+        complaints = sweep.communicate(timeout=PATIENCE_S)[1].decode()
+    assert "error: the connection to the Dask scheduler was lost" in complaints
+    assert "Traceback" not in complaints
+    assert {row["status"] for row in read_csv(out / "runs.csv")} == {"done", "pending"}

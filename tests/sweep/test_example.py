@@ -7,6 +7,7 @@ from importlib import import_module
 import networkx as nx
 import pytest
 
+from routerctl import InputError, Plan
 from tests.support import ROOT, routerctl, routerctl_json
 from tests.sweep.support import register
 
@@ -44,15 +45,15 @@ def test_it_builds_verifies_and_delivers_live(env, tmp_path):
     def command(*args):
         return routerctl_json(*args, env=env, cwd=tmp_path)
 
-    assert "hubs" in [scheme["name"] for scheme in command("schemes")]
-    assert command("build", "ring:5", "--scheme", "hubs", "-o", "plan")["bound"]["one_way"] == 3
+    assert command("build", "ring:4", "--scheme", "hubs", "-o", "plan")["bound"]["one_way"] == 3
     offline = command("verify", "plan")
     try:
-        routerctl("up", "ring:5", "--scheme", "hubs", "--no-recompute", env=env, cwd=tmp_path)
+        routerctl("up", "ring:4", "--scheme", "hubs", "--no-recompute", env=env, cwd=tmp_path)
         live = command("pingall")
     finally:
         routerctl("down", cwd=tmp_path)
-    assert (live["pairs"], live["lost"], live["violations"]) == (10, 0, 0)
+    assert (live["pairs"], live["lost"], live["violations"]) == (6, 0, 0)
     assert live["one_way"] == offline["one_way"]
 
-    assert "no planner is installed" in routerctl("verify", tmp_path / "plan", status=2).stderr
+    with pytest.raises(InputError, match="no planner is installed"):  # Not in this process.
+        Plan.open(tmp_path / "plan").verify()

@@ -198,6 +198,15 @@ def test_files_of_others_are_left_alone(tmp_path, name, content, cause):
     assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {name: content}
 
 
+@pytest.mark.parametrize("edit", [('"nodes": 5', '"nodes": null'), ('"done"', '"fine"')])
+def test_an_edited_index_is_refused(tmp_path, edit):
+    sweep_inline(tmp_path, "ring:5")
+    folder = Folder(tmp_path)
+    folder.index.write_text(folder.index.read_text().replace(*edit))
+    with pytest.raises(InputError, match="is damaged"):
+        folder.outcomes()
+
+
 def test_one_sweep_at_a_time(tmp_path):
     with Folder(tmp_path).writing(), pytest.raises(InputError, match="another sweep"):
         sweep_inline(tmp_path, "ring:5")

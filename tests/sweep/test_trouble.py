@@ -1,5 +1,6 @@
 """Sweeps that are stopped, and schemes that go wrong."""
 
+import json
 import os
 import signal
 import subprocess
@@ -49,13 +50,15 @@ def test_a_stopped_sweep_leaves_no_process_and_resumes(tmp_path, how):
 def test_a_scheme_that_goes_wrong_spoils_only_its_own_run(tmp_path):
     env, out = register_troubled(tmp_path / "package"), tmp_path / "out"
     args = ["sweep", "grid:5x5", "-o", out, "--exact-paper", "--per-pair", "--jobs", 1, "--schemes"]
-    said = routerctl_json(*args, "dying,raising,roundtrip,boasting,lossy", env=env, status=1)
+    done = routerctl(*args, "dying,raising,roundtrip,boasting,lossy", "--json", env=env, status=1)
+    said = json.loads(done.stdout)
 
     dying, raising, sound, boasting, lossy = said["runs"]
     assert [run["status"] for run in said["runs"]] == ["failed", "failed", "done", "done", "done"]
     assert "signal 9" in dying["reason"]
     assert "no landmarks" in raising["reason"]
     assert (sound["lost"], sound["violations"], lossy["lost"]) == (0, 0, 24)
+    assert done.stderr.count("the planner of 'lossy' failed") == 1
     assert boasting["violations"] > 0
     lost = [row for row in read_csv(out / "pairs.csv") if not row["roundtrip_stretch"]]
     assert [(row["scheme"], row["cost_back"]) for row in lost] == [("lossy", "")] * 24

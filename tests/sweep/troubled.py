@@ -15,7 +15,7 @@ _sound = find_scheme("roundtrip")
 
 def legs(table, label, distance):
     if table.config.scheme == "lossy" and label.node == 0:
-        raise LookupError
+        return None
     return [final_leg(table, label)]
 
 

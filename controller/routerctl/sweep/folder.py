@@ -18,7 +18,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 from zipfile import BadZipFile
 
 import numpy as np
@@ -67,7 +67,10 @@ class Folder:
             os.close(descriptor)
 
     def save_index(self, outcomes: Sequence[Outcome]) -> None:
-        runs = [{"status": o.status, "reason": o.reason, **asdict(o.run)} for o in outcomes]
+        runs = [
+            {"run": o.run.id, "status": o.status, "reason": o.reason, **asdict(o.run)}
+            for o in outcomes
+        ]
         with replacing(self.index) as file:
             file.write(json.dumps({"format_version": FORMAT_VERSION, "runs": runs}).encode())
 
@@ -125,11 +128,14 @@ class Folder:
             stored = json.loads(self.index.read_bytes())
             if (version := stored["format_version"]) == FORMAT_VERSION:
                 return [_outcome(**fields) for fields in stored["runs"]]
-            cause = f"has format version {version}, and this routerctl reads {FORMAT_VERSION}"
+            cause = f"has format version {version!r}, and this routerctl reads {FORMAT_VERSION}"
         except (ValueError, TypeError, KeyError):
             cause = "is damaged; remove it and the CSV files, and sweep again to keep finished runs"
         raise InputError(f"the file {cause}", file=str(self.index))
 
 
-def _outcome(status: Status, reason: str, **run: Any) -> Outcome:
-    return Outcome(Run(**run), status, reason)
+def _outcome(run: str, status: Status, reason: str, **fields: Any) -> Outcome:
+    outcome = Outcome(Run(**fields), status, reason)
+    if outcome.run.id != run or status not in get_args(Status):
+        raise ValueError
+    return outcome

@@ -10,7 +10,7 @@ from routerctl.cli.output import printable
 from routerctl.sweep.report import Table
 
 # The second half is what makes a link or an emoji of bare text on GitHub.
-_MARKDOWN_SPECIAL = re.compile(r"[\\`*_\[\]<>|&~$#@]|:(?=\S)|(?<=www)\.")
+_MARKDOWN_SPECIAL = re.compile(r"[\\`*_\[\]<>|&~$#@]|:(?=//)|(?<!\w):(?=\w)|(?<=www)\.")
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "#$%&_{}"}
     | {character: f"{{{character}}}" for character in "[]*"}  # Or they would extend a "\\".
