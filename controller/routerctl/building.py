@@ -76,13 +76,15 @@ def build(
     if not is_k_free:
         require_memory(topology, chosen, k, given)
 
-    progress("Starting", 0, 1)
+    progress("Starting", 0, 0)
     from routerctl.cluster import connect
+    from routerctl.compiled import reporting_compilation
     from routerctl.plan.assemble import assemble
     from routerctl.schemes.job import Job
     from routerctl.schemes.workers import Workers
 
     with ExitStack() as stack:
+        stack.enter_context(reporting_compilation(progress))
         workers = Workers(progress, cluster and stack.enter_context(connect(cluster)))
         seed = _whole("the seed", seed or 0, least=0)
         job = Job(topology, k, seed, bool(exact_paper), given_levels=given, workers=workers)
@@ -93,7 +95,7 @@ def build(
             tables = chosen.build(job)
         else:
             job, tables = _build_within(job, chosen, max_entries, is_k_free)
-    return Plan(assemble(job, chosen, tables, max_entries), topology)
+        return Plan(assemble(job, chosen, tables, max_entries), topology)
 
 
 def scheme_for(topology: Topology, name: str | None) -> Scheme:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
@@ -10,6 +11,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
+
+from routerctl.progress import Progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,3 +44,21 @@ widened = cast(Callable[[Any], int], np.int64)
 def inlined(function: Function) -> Function:
     """Compile a small function into each kernel that calls it."""
     return cast(Function, numba.njit(function, nogil=True, inline="always"))
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+
+    def on_start(self, _: object) -> None:
+        self._progress("Compiling, on the first run only", 0, 0)
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def reporting_compilation(progress: Progress) -> AbstractContextManager[None]:
+    """Explain the wait, should a kernel have to be compiled."""
+    return cast(
+        AbstractContextManager[None], event.install_listener("numba:compile", _Notice(progress))
+    )

@@ -1,5 +1,6 @@
 """The command that shows what is in a plan."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -110,4 +111,4 @@ def _show_node(node: dict[str, Any], as_json: bool) -> None:
             say_table([list(rows[0]), *cells])
 
 
-COMMANDS = {"inspect": inspect}
+COMMANDS: dict[str, Callable[..., None]] = {"inspect": inspect}

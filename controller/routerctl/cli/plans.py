@@ -1,5 +1,6 @@
 """Commands that make a plan and look into it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -125,4 +126,4 @@ def schemes(
     say_table(rows)
 
 
-COMMANDS = {"schemes": schemes, "build": build, "export": export}
+COMMANDS: dict[str, Callable[..., None]] = {"schemes": schemes, "build": build, "export": export}

@@ -27,7 +27,8 @@ def showing_progress(*, bar: bool = True) -> Iterator[Progress]:
         nonlocal next_s
         if time.monotonic() >= next_s:
             next_s = time.monotonic() + _LINE_INTERVAL_S
-            print(f"{printable(stage)}: {done / max(total, 1):.0%}", file=sys.stderr, flush=True)
+            share = f": {done / total:.0%}" if total else ""
+            print(f"{printable(stage)}{share}", file=sys.stderr, flush=True)
 
     yield line
 
@@ -48,5 +49,5 @@ def _bar() -> Iterator[Progress]:
     with rich.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("Reading", total=None)
         yield lambda stage, done, total: bar.update(
-            task, description=printable(stage), completed=done, total=total + 1e-9
+            task, description=printable(stage), completed=done, total=total or 1
         )

@@ -1,5 +1,6 @@
 """Commands that route packets offline, through the routers' own code."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -89,4 +90,4 @@ def verify(
         raise typer.Exit(1)
 
 
-COMMANDS = {"route": route, "verify": verify}
+COMMANDS: dict[str, Callable[..., None]] = {"route": route, "verify": verify}

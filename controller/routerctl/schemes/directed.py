@@ -12,6 +12,7 @@ from routerctl.schemes.kernels.balls import BallSpace
 from routerctl.schemes.kernels.directed import (
     EXIT_COLUMNS,
     PIVOT_COLUMNS,
+    Limits,
     add_ball_trees,
     add_in_trees,
 )
@@ -75,15 +76,17 @@ def _grow_balls(centres: Ints, graph: Graph, is_landmark: Mask, guess: int) -> t
 
 def _in_trees(job: Job, roots: Ints, limits: Ints) -> tuple[Rows, Rows]:
     shards = shards_of(roots, float(job.component_size[roots].sum()))
-    parts = job.workers.map_anywhere("In-trees", _grow_in_trees, shards, job.graph, limits)
+    parts = job.workers.map_anywhere(
+        "In-trees", _grow_in_trees, shards, job.graph, Limits.of(job.graph, limits)
+    )
     entries, exits = map(Rows.join, zip(*parts, strict=True))
     return entries, exits
 
 
-def _grow_in_trees(roots: Ints, graph: Graph, limits: Ints) -> tuple[Rows, Rows]:
+def _grow_in_trees(roots: Ints, graph: Graph, limits: Limits) -> tuple[Rows, Rows]:
     space = (Search.over(graph), Search.over(graph), numbering_space(graph))
     outputs = (Output.empty(), Output.empty())
-    entries, exits = add_in_trees(graph, roots, limits, int(limits.max()), *space, *outputs)
+    entries, exits = add_in_trees(graph, roots, limits, *space, *outputs)
     return Rows.from_output(TREE_COLUMNS, entries), Rows.from_output(EXIT_COLUMNS, exits)
 
 

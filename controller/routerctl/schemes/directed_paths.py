@@ -9,7 +9,12 @@ import numpy as np
 from routerctl.arrays import Ints, Mask
 from routerctl.schemes.job import Job, Tables
 from routerctl.schemes.kernels.balls import BallSpace
-from routerctl.schemes.kernels.directed import PATH_COLUMNS, add_ball_paths, add_cluster_paths
+from routerctl.schemes.kernels.directed import (
+    PATH_COLUMNS,
+    Limits,
+    add_ball_paths,
+    add_cluster_paths,
+)
 from routerctl.schemes.kernels.search import Graph, searches_both_ways
 from routerctl.schemes.kernels.trees import Output
 from routerctl.schemes.labels import extra_rows, pivot_rows
@@ -53,14 +58,16 @@ def _cluster_paths(job: Job, roots: Ints, limits: Ints, level: int) -> tuple[Row
     """Return the paths from each cluster's nodes to its root, and those back, row for row."""
     shards = shards_of(roots, 10 * float(job.component_size[roots].sum()))
     stage = f"Paths of level {level}"
-    parts = job.workers.map_anywhere(stage, _walk_clusters, shards, job.graph, limits)
+    parts = job.workers.map_anywhere(
+        stage, _walk_clusters, shards, job.graph, Limits.of(job.graph, limits)
+    )
     there, back = map(Rows.join, zip(*parts, strict=True))
     return there, back
 
 
-def _walk_clusters(roots: Ints, graph: Graph, limits: Ints) -> tuple[Rows, Rows]:
+def _walk_clusters(roots: Ints, graph: Graph, limits: Limits) -> tuple[Rows, Rows]:
     space = (*searches_both_ways(graph), Output.empty(), Output.empty())
-    there, back = add_cluster_paths(graph, roots, limits, int(limits.max()), *space)
+    there, back = add_cluster_paths(graph, roots, limits, *space)
     return Rows.from_output(PATH_COLUMNS, there), Rows.from_output(PATH_COLUMNS, back)
 
 

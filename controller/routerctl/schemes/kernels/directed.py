@@ -2,17 +2,68 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from routerctl.arrays import Ints, Mask
 from routerctl.compiled import kernel, widened
 from routerctl.schemes.kernels.balls import BallSpace, find_ball, strict_ball
-from routerctl.schemes.kernels.search import Graph, Search, search_both_ways
+from routerctl.schemes.kernels.heap import push, remove_least
+from routerctl.schemes.kernels.search import FAR, Graph, Search, search
 from routerctl.schemes.kernels.trees import Output, add_tree, with_room
 
 PIVOT_COLUMNS = ("node", "root", "distance", "length")
 EXIT_COLUMNS = ("node", "target", "exit")
 PATH_COLUMNS = ("node", "root", "distance", "from_root", "length")
+
+
+class Limits(NamedTuple):
+    """A node is in a root's cluster if their roundtrip is below the node's limit.
+
+    A shortest path to such a node may leave the cluster, so searches need limits of their own.
+    """
+
+    roundtrip: Ints
+    outward: Ints
+    inward: Ints
+
+    @classmethod
+    def of(cls, graph: Graph, roundtrip: Ints) -> Limits:
+        outward = _passed_on(graph, graph.in_weights, roundtrip, Search.over(graph))
+        inward = _passed_on(graph, graph.out_weights, roundtrip, Search.over(graph))
+        return cls(roundtrip, outward, inward)
+
+
+@kernel
+def _passed_on(graph: Graph, weights: Ints, limits: Ints, space: Search) -> Ints:
+    """Raise each limit to that of any other node, less the distance from there."""
+    raised, keys, queue = limits.copy(), space.keys, space.queue
+    size = len(limits)
+    for node in range(size):
+        push(keys, queue, 0, node, -limits[node], node)
+    while size:
+        limit, node = -keys[0], queue[0]
+        remove_least(keys, queue, 0, size)
+        size -= 1
+        if limit == raised[node]:
+            for slot in range(graph.starts[node], graph.starts[node + 1]):
+                neighbour, left = graph.neighbours[slot], limit - weights[slot]
+                if left > raised[neighbour]:
+                    raised[neighbour] = left
+                    push(keys, queue, 0, size, -left, neighbour)
+                    size += 1
+    return raised
+
+
+@kernel
+def _search_cluster(
+    graph: Graph, root: Ints, limits: Limits, outward: Search, inward: Search
+) -> Ints:
+    """Reach at least the root's cluster, both ways. Returns the nodes, nearest in first."""
+    most = len(graph.rank)
+    search(graph, graph.out_weights, root, limits.outward, FAR, most, outward)
+    return search(graph, graph.in_weights, root, limits.inward, FAR, most, inward)[0]
 
 
 @kernel
@@ -46,8 +97,7 @@ def add_ball_trees(
 def add_in_trees(
     graph: Graph,
     roots: Ints,
-    limits: Ints,
-    radius: int,
+    limits: Limits,
     outward: Search,
     inward: Search,
     tree: Ints,
@@ -58,16 +108,16 @@ def add_in_trees(
 
     The exit is the first node on that path outside the cluster.
     """
-    exit_of, inside = np.empty(len(limits), np.int32), np.empty(len(limits), np.int32)
+    exit_of, inside = np.empty(len(tree), np.int32), np.empty(len(tree), np.int32)
     for i in range(len(roots)):
         root = roots[i : i + 1]
-        _, into = search_both_ways(graph, root, graph.anywhere, radius, outward, inward)
+        into = _search_cluster(graph, root, limits, outward, inward)
         exits = with_room(exits, len(into) * len(EXIT_COLUMNS), 0)
         cells, cell = exits.cells, exits.used[0]
         exit_of[roots[i]] = -1
         count = 0
         for node in into:
-            if outward.distance[node] + inward.distance[node] >= limits[node]:
+            if outward.distance[node] + inward.distance[node] >= limits.roundtrip[node]:
                 exit_of[node] = node
                 continue
             exit_of[node] = exit_of[inward.parent[node]]
@@ -111,8 +161,7 @@ def _add_path(
 def add_cluster_paths(
     graph: Graph,
     roots: Ints,
-    limits: Ints,
-    radius: int,
+    limits: Limits,
     outward: Search,
     inward: Search,
     to_root: Output,
@@ -120,10 +169,9 @@ def add_cluster_paths(
 ) -> tuple[Output, Output]:
     """Add both paths between each root and the nodes with a roundtrip below their limits."""
     for i in range(len(roots)):
-        _, into = search_both_ways(graph, roots[i : i + 1], graph.anywhere, radius, outward, inward)
-        for node in into:
+        for node in _search_cluster(graph, roots[i : i + 1], limits, outward, inward):
             there, back = inward.distance[node], outward.distance[node]
-            if there + back < limits[node]:
+            if there + back < limits.roundtrip[node]:
                 row = (widened(node), widened(roots[i]), there, back)
                 to_root = _add_path(graph, row, row[0], inward, False, to_root)
                 from_root = _add_path(graph, row, row[0], outward, True, from_root)

@@ -1,4 +1,4 @@
-"""The counting behind two choices: which landmarks to promote, and which trees a label should offer."""
+"""The counting behind two choices: the landmarks, and the trees that a label offers."""
 
 from __future__ import annotations
 
