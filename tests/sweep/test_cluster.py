@@ -112,15 +112,17 @@ def test_the_plan_is_that_of_a_local_build(dask, streets, scheme):
     assert stream.data
 
 
-@pytest.mark.parametrize("scheme", ["roundtrip", "directed"])
-def test_a_build_outlives_a_worker(dask, streets, scheme, tmp_path):
-    source = GRID
-    if scheme == "directed":
-        nx.write_graphml(streets, source := tmp_path / "streets.graphml")
-    api.build(source, k=2).save(tmp_path / "local")
+def test_the_build_command_outlives_a_worker(dask, tmp_path):
+    api.build(GRID, k=2).save(tmp_path / "local")
     with dask.losing_a_worker(tmp_path / "killed"):
-        routerctl("build", source, "-k", 2, "-o", tmp_path / "remote", "--cluster", dask.address)
+        routerctl("build", GRID, "-k", 2, "-o", tmp_path / "remote", "--cluster", dask.address)
     assert (tmp_path / "remote").read_bytes() == (tmp_path / "local").read_bytes()
+
+
+def test_a_directed_build_outlives_a_worker(dask, streets, tmp_path):
+    with dask.losing_a_worker(tmp_path / "killed"):
+        remote = api.build(streets, k=2, cluster=dask.address)
+    assert remote.digest == api.build(streets, k=2).digest
 
 
 def test_a_sweep_outlives_a_worker(dask, tmp_path):

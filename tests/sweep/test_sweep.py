@@ -1,19 +1,21 @@
 """What a sweep runs, what it writes, and what it takes from an earlier one."""
 
 import json
+import re
 
 import networkx as nx
 import pytest
 
 import routerctl as api
 from routerctl import InputError
+from routerctl.cli.main import app
 from routerctl.sweep.folder import Folder
 from routerctl.sweep.grid import every_variant, name_sources
 from routerctl.sweep.measure import peak_bytes
 from routerctl.sweep.pools import LocalPool
 from routerctl.sweep.running import sweep
 from routerctl.sweep.spreadsheet import as_text
-from tests.support import routerctl, routerctl_json
+from tests.support import routerctl_json
 from tests.sweep.support import InlinePool, grid_of, read_csv, sweep_inline
 
 ONE_WAY_RING = nx.cycle_graph(7, nx.DiGraph)
@@ -129,7 +131,8 @@ def test_parallel_runs_share_the_memory(tmp_path, room_for, at_once):
     grid = grid_of("ring:9", seeds=[0, 1, 2])
     each = peak_bytes(grid.outcomes()[0].run, grid.topologies["ring:9"])
     pool = Watched(jobs=3, memory_bytes=int(each * room_for))
-    assert [o.status for o in sweep(grid, Folder(tmp_path), pool).outcomes] == ["done"] * 3
+    outcomes = sweep(grid, Folder(tmp_path), pool).outcomes
+    assert [(outcome.status, outcome.reason) for outcome in outcomes] == [("done", "")] * 3
     assert pool.most == at_once
 
 
@@ -250,10 +253,10 @@ def test_names_stay_text_in_a_spreadsheet(tmp_path):
         ("--seeds 3-1", "not '3-1'"),
         ("--pairs 0", "at least 1"),
         ("--memory nan", "positive number"),
-        ("missing.txt", "missing.txt"),
+        ("rign:5", "did you mean 'ring'"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(tmp_path, flags, cause):
-    done = routerctl("sweep", "ring:5", "-o", "out", *flags.split(), status=2, cwd=tmp_path)
-    assert cause in done.stderr
+    with pytest.raises(InputError, match=re.escape(cause)):
+        app(["sweep", "ring:5", "-o", str(tmp_path / "out"), *flags.split()], standalone_mode=False)
     assert not any(tmp_path.iterdir())

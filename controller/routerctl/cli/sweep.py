@@ -3,7 +3,7 @@
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import StrEnum
@@ -285,4 +285,4 @@ def _numbers(flag: str, given: list[str] | None, least: int = 0, most: int = 10*
     return sorted(numbers)
 
 
-COMMANDS = {"sweep": sweep, "report": report, "plot": plot}
+COMMANDS: dict[str, Callable[..., None]] = {"sweep": sweep, "report": report, "plot": plot}
