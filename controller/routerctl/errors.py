@@ -10,7 +10,7 @@ class InputError(ValueError):
     """A file, name or option cannot be used. The message names the cause."""
 
     def __init__(self, cause: str, *, file: str | None = None, line: int | None = None) -> None:
-        place = ", ".join(filter(None, [file, line and f"line {line}"]))
+        place = ", ".join(filter(None, [file, f"line {line}" if line else None]))
         super().__init__(f"{place}: {cause}" if place else cause)
         self.cause = cause
         self.file = file
