@@ -85,7 +85,8 @@ def build(
 
     with ExitStack() as stack:
         stack.enter_context(reporting_compilation(progress))
-        workers = Workers(progress, cluster and stack.enter_context(connect(cluster)))
+        client = None if cluster is None else stack.enter_context(connect(cluster))
+        workers = Workers(progress, client)
         seed = _whole("the seed", seed or 0, least=0)
         job = Job(topology, k, seed, bool(exact_paper), given_levels=given, workers=workers)
         if previous is not None:

@@ -10,8 +10,8 @@ import typer
 
 from routerctl.cli import inspect, lab, network, packets, plans, routes, sweep, topology
 from routerctl.cli.options import with_option_groups
-from routerctl.cli.output import printable
 from routerctl.errors import InputError, NetworkError
+from routerctl.text import printable
 from routerd._version import __version__
 
 COMMANDS: dict[str, dict[str, Callable[..., None]]] = {

@@ -1,4 +1,4 @@
-"""What commands print. Names and payloads are data: never markup, never terminal codes."""
+"""What commands print, and where they may write."""
 
 from __future__ import annotations
 
@@ -11,11 +11,7 @@ from typing import Any
 from rich.cells import cell_len
 
 from routerctl.errors import InputError
-
-
-def printable(text: str) -> str:
-    """Escape the characters that a terminal would act on."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+from routerctl.text import printable
 
 
 def say(line: str = "") -> None:

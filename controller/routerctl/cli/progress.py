@@ -7,8 +7,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from routerctl.cli.output import printable
 from routerctl.progress import Progress
+from routerctl.text import printable
 
 _QUIET_FOR_S = 2.0
 _LINE_INTERVAL_S = 5.0

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from routerctl.cli.options import Json
-from routerctl.cli.output import printable, say_json, say_table
+from routerctl.cli.output import say_json, say_table
+from routerctl.text import printable
 
 if TYPE_CHECKING:
     from routerctl.topology.model import Topology

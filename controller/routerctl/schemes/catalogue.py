@@ -5,10 +5,11 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from importlib import import_module
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import entry_points
 from typing import TYPE_CHECKING
 
 from routerctl.errors import InputError, did_you_mean
+from routerctl.schemes.plugins import load_plugin
 from routerctl.schemes.scheme import Bound, Scheme
 from routerd.core.planners.one_way import probe_factors
 
@@ -120,7 +121,7 @@ def all_schemes() -> list[Scheme]:
     schemes = {scheme.name: scheme for scheme in _OURS}
     for entry_point in entry_points(group=_ENTRY_POINT_GROUP):
         try:
-            schemes.setdefault(entry_point.name, _load(entry_point))
+            schemes.setdefault(entry_point.name, load_plugin(entry_point))
         except InputError as error:
             log.warning("%s", error)
     return list(schemes.values())
@@ -131,17 +132,7 @@ def find_scheme(name: str) -> Scheme:
         if scheme.name == name:
             return scheme
     for entry_point in entry_points(group=_ENTRY_POINT_GROUP, name=name):
-        return _load(entry_point)
+        return load_plugin(entry_point)
     names = [scheme.name for scheme in all_schemes()]
     hint = did_you_mean(name, names) or f"; there are {', '.join(names)}"
     raise InputError(f"no scheme is named {name!r}{hint}")
-
-
-def _load(entry_point: EntryPoint) -> Scheme:
-    try:
-        scheme = entry_point.load()
-    except Exception as error:
-        raise InputError(f"the scheme {entry_point.name!r} failed to load: {error}") from error
-    if not isinstance(scheme, Scheme) or scheme.name != entry_point.name:
-        raise InputError(f"{entry_point.value} is not a Scheme named {entry_point.name!r}")
-    return scheme

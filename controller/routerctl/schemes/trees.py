@@ -18,7 +18,9 @@ def grow_trees(job: Job, roots: Ints, limits: Ints | None = None, stage: str = "
     Without limits each tree spans its component, and is a double tree in a directed graph.
     With them, in an undirected graph, it holds the nodes that it is nearer to than their limit.
     """
-    roots = np.asarray(roots)
+    roots = np.arange(job.node_count)[roots]  # Raises for a root that is no node.
+    if limits is not None and (job.graph.directed or len(limits) != job.node_count):
+        raise ValueError("limits need an undirected graph, and one value for each node")
     steps = job.component_size[roots].sum() if limits is None else job.unit.sum()
     limits = job.graph.anywhere if limits is None else limits.astype(np.int64)
     shards = shards_of(roots, float(steps))

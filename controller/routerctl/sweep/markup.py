@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
-from routerctl.cli.output import printable
 from routerctl.sweep.report import Table
+from routerctl.text import printable
 
 # The second half is what makes a link or an emoji of bare text on GitHub.
 _MARKDOWN_SPECIAL = re.compile(r"[\\`*_\[\]<>|&~$#@]|:(?=//)|(?<!\w):(?=\w)|(?<=www)\.")

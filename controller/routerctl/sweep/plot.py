@@ -17,10 +17,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from routerctl.cli.output import printable
 from routerctl.errors import InputError
 from routerctl.sweep.runs import Variant
 from routerctl.sweep.series import Comparison, Series
+from routerctl.text import printable
 from routerd.files import replacing
 
 Kind = Literal["cdf", "tail", "tradeoff"]
