@@ -6,6 +6,7 @@ import asyncio
 import ssl
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from math import inf
 from pathlib import Path
 from typing import TypeVar
 
@@ -13,7 +14,7 @@ import aiohttp
 from google.protobuf.message import DecodeError, Message
 
 from routerd.api.protocol import ERRORS, LENGTH_BYTES, PROTOBUF, parse_address
-from routerd.errors import ControlError
+from routerd.errors import ControlError, ServiceInUseError
 from routerd.inbox import Backlog
 from routerd.sender import DEFAULT_TIMEOUT_S
 from routerd.wire.v1.control_pb2 import EpochChoice, Refusal, SendRequest, SendResult, Status
@@ -47,6 +48,7 @@ class Client:
         )
         self._sends = asyncio.Semaphore(MAX_SENDS_AT_ONCE)
         self._streams: set[asyncio.Task[None]] = set()
+        self._let_go_at_s: dict[int, float] = {}
 
     async def close(self) -> None:
         for stream in self._streams:
@@ -80,20 +82,31 @@ class Client:
         """Return once the router listens. Closing the backlog ends that, as does `count`."""
         query = {"service": str(service), "count": str(count or 0)}
         with self._reaching():
-            async with asyncio.timeout(ANSWER_TIMEOUT_S):
-                response = await self._open("GET", "messages", None, query)
+            response = await self._open_stream(service, query)
 
-        def end(_: object = None) -> None:
+        def end() -> None:
+            self._let_go_at_s[service] = asyncio.get_running_loop().time()
             stream.cancel()
             response.close()
-            backlog.close(f"router {self.name!r} has gone")
 
         backlog = Backlog(end)
         stream = asyncio.create_task(_pump(response.content, backlog))
         self._streams.add(stream)
         stream.add_done_callback(self._streams.discard)
-        stream.add_done_callback(end)
+        stream.add_done_callback(lambda _: backlog.close(f"router {self.name!r} has gone"))
         return backlog
+
+    async def _open_stream(self, service: int, query: Mapping[str, str]) -> aiohttp.ClientResponse:
+        """If we have only just closed the service, the router may not have heard so yet."""
+        patient_until_s = self._let_go_at_s.pop(service, -inf) + ANSWER_TIMEOUT_S
+        while True:
+            try:
+                async with asyncio.timeout(ANSWER_TIMEOUT_S):
+                    return await self._open("GET", "messages", None, query)
+            except ServiceInUseError:
+                if asyncio.get_running_loop().time() > patient_until_s:
+                    raise
+            await asyncio.sleep(0.01)
 
     async def _call(
         self,

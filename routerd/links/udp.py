@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import selectors
 import socket
 from contextlib import suppress
 
@@ -62,7 +63,11 @@ class UdpLinks:
         self._switchboard = switchboard
         self._loop = asyncio.get_running_loop()
         self._own: dict[Endpoint, socket.socket] = {}
-        self._loop.add_reader(shared.fileno(), self._read, shared)
+        # The loop watches only this selector. uvloop would stop watching a socket for good once
+        # it reports an error, as a connected one does whenever its neighbour is not running.
+        self._selector = selectors.DefaultSelector()
+        self._selector.register(shared, selectors.EVENT_READ, shared)
+        self._loop.add_reader(self._selector, self._read_all)
 
     def attach(self) -> None:
         links = self._switchboard.links.values()
@@ -78,6 +83,8 @@ class UdpLinks:
     def close(self) -> None:
         for each in (*self._own.values(), self.socket):
             self._close(each)
+        self._loop.remove_reader(self._selector)
+        self._selector.close()
 
     def _connect(self, to: Endpoint) -> socket.socket | None:
         if len(self._own) == MAX_OWN_SOCKETS:
@@ -92,12 +99,16 @@ class UdpLinks:
             own.close()
             return None
         self._own[to] = own
-        self._loop.add_reader(own.fileno(), self._read, own)
+        self._selector.register(own, selectors.EVENT_READ, own)
         return own
 
     def _close(self, closing: socket.socket) -> None:
-        self._loop.remove_reader(closing.fileno())
+        self._selector.unregister(closing)
         closing.close()
+
+    def _read_all(self) -> None:
+        for key, _ in self._selector.select(0):
+            self._read(key.data)
 
     def _read(self, readable: socket.socket) -> None:
         budget_bytes = _TURN_BYTES

@@ -212,6 +212,20 @@ async def test_forged_replayed_and_random_datagrams_are_dropped_and_counted(line
         await net["a"].ping("c")
 
 
+async def test_a_flood_from_one_side_pushes_out_no_frame_of_another_link(line):
+    async with wired(line) as net:
+        inbox, board = await net["b"].listen(), net["a"]._engine.exchange.switchboard
+        # The loop is held meanwhile, so b reads nothing, and the kernel's queues overflow.
+        with socket.socket(type=socket.SOCK_DGRAM) as stranger:
+            for size in [8000] * 1000 + [1] * 1000:
+                board.links["b"].wire.send(bytes(size))
+                stranger.sendto(bytes(size), Endpoint.parse(net.inventory.endpoints["b"]))
+        await net["c"].send(net["b"].label, b"still here")
+        net["c"]._engine.exchange.switchboard.links["b"].flush()
+        assert (await receive(inbox)).payload == b"still here"
+        assert (await net.drops("b"))["malformed"] < 4000
+
+
 async def test_strangers_on_the_tcp_port_are_limited_and_lock_no_neighbour_out(line, monkeypatch):
     monkeypatch.setattr(tcp, "MAX_STRANGERS", 5)
 
