@@ -85,6 +85,7 @@ async def installs(lab, plan, graph, rng):
         f"{PACKETS - len(arrived)} of {PACKETS:,} lost, {arrived.total() - len(arrived)} repeated",
         *refused.items(),
     )
+    print(f"false alarms meanwhile: {sum(event['kind'] == 'link_down' for event in lab.events())}")
 
 
 async def cuts(lab, plan, graph, rng):

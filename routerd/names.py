@@ -26,7 +26,7 @@ ROUNDS_S = (0.3, 0.6, 1.2, 2.4)
 # After a change of epoch, so many of the names that were used lately are looked up ahead of need.
 MAX_REFRESHED = 64
 REFRESH_USED_WITHIN_S = 10.0
-REFRESH_JITTER_S = 0.5
+REFRESH_JITTER_S = 2.0
 
 
 class _Known(NamedTuple):

@@ -39,6 +39,8 @@ class Link:
         self.is_heard = False
         self.deadline_s = 0.0
         """When we stop hearing the peer, unless a frame comes."""
+        self.grace_ms = 0
+        """How much longer than usual the peer is asked to wait for our frames."""
         self.failures = self.packets_sent = self.packets_received = 0
         self._drops = drops
         self._batch: list[bytes] = []
@@ -145,7 +147,7 @@ class Link:
         if session is None:
             self._drops[Fault.SEND_FAILED] += 1
             return
-        contents.hears, contents.hold_ms = self.hears, self._hold_ms
+        contents.hears, contents.hold_ms = self.hears, self._hold_ms + self.grace_ms
         self._put(session.seal(contents.SerializeToString()), wire)
 
     def _put(self, frame: bytes, wire: Wire | None) -> None:

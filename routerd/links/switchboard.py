@@ -20,6 +20,8 @@ from routerd.wire.v1.frame_pb2 import Frame
 
 # Timers are rounded, by uvloop to the millisecond, and may fire that much early.
 _TIMER_SLACK_S = 0.001
+MAX_GRACE_S = 3.0
+GRACE_LASTS_S = 5.0
 
 
 class Carrier(Protocol):
@@ -54,6 +56,7 @@ class Switchboard:
         self._unflushed: dict[str, Link] = {}
         self._network = ""
         self._interval_s = self._hello_at_s = self._wake_at_s = 0.0
+        self._grace_s = self._grace_until_s = 0.0
         self._timer: asyncio.TimerHandle | None = None
 
     def configure(self, settings: LinkSettings) -> None:
@@ -138,13 +141,16 @@ class Switchboard:
     def _wake(self) -> None:
         now_s = self._loop.time()
         # If we were held up, the peers' hellos may be waiting unread. Their silence proves nothing.
-        was_held_up = now_s - self._wake_at_s > self._interval_s / 2
+        late_s = now_s - self._wake_at_s
+        was_held_up = late_s > self._interval_s / 2
+        grace_ms = self._grace_ms(late_s, now_s)
         is_hello_due = now_s >= self._hello_at_s
         if is_hello_due:
             # Shortened by up to a quarter, as in BFD, so that routers do not fall into step.
             self._hello_at_s = now_s + self._interval_s * self._random.uniform(0.75, 1)
         wake_at_s = self._hello_at_s
         for link in self.links.values():
+            link.grace_ms = grace_ms
             if was_held_up:
                 link.deadline_s = max(link.deadline_s, now_s + self._interval_s)
             link.expire(now_s)
@@ -155,6 +161,15 @@ class Switchboard:
                 wake_at_s = min(wake_at_s, link.deadline_s)
         if self.links:
             self._wake_at(wake_at_s)
+
+    def _grace_ms(self, late_s: float, now_s: float) -> int:
+        """A router that misses a whole hello is short of time, and may soon miss more."""
+        if now_s > self._grace_until_s:
+            self._grace_s = 0.0
+        if late_s > self._interval_s:
+            self._grace_s = max(self._grace_s, min(4 * late_s, MAX_GRACE_S))
+            self._grace_until_s = now_s + GRACE_LASTS_S
+        return round(self._grace_s * 1000)
 
 
 def _decode(data: bytes) -> Frame:

@@ -12,9 +12,9 @@ from routerd.links.switchboard import Switchboard
 
 BUFFER_BYTES = 1024 * 1024
 MAX_OWN_SOCKETS = 64
-# What one socket may bring in one turn of the loop, so that it starves no other and no timer.
-_TURN_FRAMES = 64
-_TURN_BYTES = 64 * 1024
+# What the sockets share in one turn of the loop, so that none starves another or the hellos.
+_TURN_FRAMES = 32
+_TURN_BYTES = 32 * 1024
 
 
 def bind_udp(endpoint: Endpoint, *, beside_another: bool = False) -> socket.socket:
@@ -107,12 +107,12 @@ class UdpLinks:
         closing.close()
 
     def _read_all(self) -> None:
-        for key, _ in self._selector.select(0):
-            self._read(key.data)
+        ready = self._selector.select(0)
+        for key, _ in ready:
+            self._read(key.data, _TURN_FRAMES // len(ready) or 1, _TURN_BYTES // len(ready))
 
-    def _read(self, readable: socket.socket) -> None:
-        budget_bytes = _TURN_BYTES
-        for _ in range(_TURN_FRAMES):
+    def _read(self, readable: socket.socket, frames: int, budget_bytes: int) -> None:
+        for _ in range(frames):
             try:
                 data = readable.recv(65_536)
             except OSError:  # Nothing more, or ICMP from a dead neighbour, which hellos notice.

@@ -116,6 +116,17 @@ def test_a_dead_link_inside_a_bypass_drops_the_packet_and_tells_the_source():
     assert list(notice.packet.report.trace.steps) == [wire.STEP_BYPASS] * 2
 
 
+def test_a_packet_that_has_left_its_legs_for_a_shortcut_finishes_it_after_a_bypass():
+    graph = nx.Graph(["01", "12", "23", "34", "42"])
+    cores = Cores(routerctl.build(graph, k=2, landmarks={"0": 1}))
+    # Legs that are of no use where the shortcut leads, as those of a small cluster can be.
+    source, legs = cores["4"].active.table.label_bytes, [{"tree": {"root": 99}}]
+    packet = Packet(epoch=epoch(1), destination=0, hops_left=5, legs=legs, source=source)
+    cores.cut("3", "2")
+    [(at, end)] = cores.run("3", cores["3"].receive(packet.SerializeToString(), 0))
+    assert (at, type(end), end.packet.bypassed) == ("0", Arrived, True)
+
+
 def test_a_bridge_has_no_bypass(line):
     cores = Cores(line)
     cores.cut("b", "c")

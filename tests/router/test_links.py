@@ -19,7 +19,7 @@ from routerd.links import fragments
 from routerd.links.config import check_link_config, parse_link_config
 from routerd.links.errors import FrameError
 from routerd.links.sealing import REPLAY_WINDOW, Direction, Session
-from routerd.links.switchboard import Switchboard
+from routerd.links.switchboard import GRACE_LASTS_S, Switchboard
 from routerd.wire.v1.frame_pb2 import Contents, Fragment, Frame, Greeting
 from routerd.wire.v1.link_config_pb2 import LinkConfig
 
@@ -142,6 +142,18 @@ async def test_a_stall_of_the_whole_machine_is_no_failure():
     asyncio.get_running_loop()._skipper.now_s += 10
     await asyncio.sleep(1)
     assert a.board.links["b"].failures == b.board.links["a"].failures == 0
+
+
+@on_virtual_clock
+async def test_a_router_that_was_held_up_asks_for_patience_but_only_for_a_while():
+    a, b = await joined()
+    asyncio.get_running_loop()._skipper.now_s += 0.25
+    for since_s, failures in [(0.2, 0), (GRACE_LASTS_S, 1)]:
+        await asyncio.sleep(since_s)
+        a.is_cut = True
+        await asyncio.sleep(0.5)
+        a.is_cut = False
+        assert b.board.links["a"].failures == failures
 
 
 @on_virtual_clock

@@ -40,4 +40,5 @@ def _rehearse(network: LiveNetwork) -> None:
     intent = network.intent()
     plan = network.plan(intent.wanted) if intent else None
     if plan and network.inventory.recompute and len(network.names) <= _MOST_NODES_TO_REHEARSE:
-        plan_around(plan, set(link_ids(plan.topology)[:1]))
+        links = link_ids(plan.topology)
+        plan_around(plan, {link for link in links if links[0][0] in link})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -65,8 +66,10 @@ class Site:
         async with network.locked():
             if self.processes.find(self._keys[name]):
                 return
-            # After a reboot it is gone.
-            Path(network.inventory.socket_dir).mkdir(mode=0o700, exist_ok=True)
+            sockets = Path(network.inventory.socket_dir)
+            sockets.mkdir(mode=0o700, exist_ok=True)  # After a reboot it is gone.
+            if sockets.lstat().st_uid != os.getuid():
+                raise InputError(f"{sockets} is another user's now; take the lab down and up")
             await self.launch_router(name)
             await push_links(network, await survey(network, [name]))
         for a, b in network.inventory.links_of[name]:

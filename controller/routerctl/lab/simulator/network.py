@@ -22,6 +22,7 @@ HELLO_MS = 200
 DRAIN_S = 1.0
 LONGEST_CALL_DELAY_S = 0.05
 _MTU = 512
+_RESEND_S = 0.25
 
 
 class SimulatedNetwork(Network):
@@ -130,8 +131,11 @@ class _Calls:
     async def _travel(self, step: str) -> None:
         network = self._network
         await asyncio.sleep(LONGEST_CALL_DELAY_S * network.random.random() ** 4)
-        if self._name in network.out_of_reach:
-            await asyncio.sleep(ANSWER_TIMEOUT_S)
-            raise ControlError(f"router {self._name!r} is out of reach")
+        waited_s = 0.0
+        while self._name in network.out_of_reach:  # TCP sends again, until the call times out.
+            if waited_s >= ANSWER_TIMEOUT_S:
+                raise ControlError(f"router {self._name!r} is out of reach")
+            await asyncio.sleep(_RESEND_S)
+            waited_s += _RESEND_S
         if step:
             network.step(self._name, step)
