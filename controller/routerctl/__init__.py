@@ -40,3 +40,7 @@ __getattr__ = lazy_exports(
     topology__load=["load"],
     topology__model=["Topology"],
 )
+
+
+def __dir__() -> list[str]:
+    return __all__

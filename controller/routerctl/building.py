@@ -52,14 +52,16 @@ def build(
         landmarks: A mapping from nodes to levels, or a file of lines "NAME LEVEL".
         max_entries: No table may be larger. Picks the smallest k that manages, unless given.
         previous: An earlier plan. Its scheme, k, seed and `exact_paper` become the defaults,
-            and its landmarks are kept.
+            and its landmarks and `max_entries` are kept where possible.
         cluster: A Dask client, or a scheduler's address, to grow the trees on.
         progress: Told how far the work is.
         reading: Options of `routerctl.load`, such as `weight`.
     """
     topology = load(graph, **reading)
+    if previous is not None and not isinstance(previous, Plan):
+        raise InputError(f"previous must be a Plan, as from Plan.open, not {previous!r}")
+    earlier = previous.summary() if previous else {}
     if previous is not None:
-        earlier = previous.summary()
         scheme, k = scheme or previous.scheme, previous.k if k is None else k
         seed = earlier["seed"] if seed is None else seed
         exact_paper = earlier["exact_paper"] if exact_paper is None else exact_paper
@@ -67,6 +69,8 @@ def build(
         max_entries = _whole("max_entries", max_entries, least=1)
     chosen = scheme_for(topology, scheme)
     given = None if landmarks is None else read_levels(topology, landmarks)
+    if given is not None and tuple(chosen.ks) == (1,) and given.any():
+        raise InputError(f"the scheme {chosen.name!r} has no landmarks")
     if k is None and given is not None:
         k = int(given.max()) + 1
     is_k_free = k is None and max_entries is not None
@@ -92,10 +96,10 @@ def build(
         if previous is not None:
             names, levels = list(previous.topology.names), previous.per_node("level")
             job = replace(job, earlier_levels=carry_levels(topology, names, levels, k))
-        if max_entries is None:
-            tables = chosen.build(job)
-        else:
+        if max_entries is not None:
             job, tables = _build_within(job, chosen, max_entries, is_k_free)
+        else:
+            job, tables = _build_near(job, chosen, earlier.get("max_entries"))
         return Plan(assemble(job, chosen, tables, max_entries), topology)
 
 
@@ -131,6 +135,16 @@ def _whole(what: str, value: Any, least: int) -> int:
     return index(value)
 
 
+def _build_near(job: Job, scheme: Scheme, most: int | None) -> tuple[Job, Tables]:
+    """Keep an earlier plan's limit if possible. A rebuild after a failure must not be refused."""
+    if most is not None:
+        try:
+            return _build_within(job, scheme, most, is_k_free=False)
+        except InputError:
+            log.warning("the largest table no longer fits in %d entries", most)
+    return job, scheme.build(job)
+
+
 def _build_within(job: Job, scheme: Scheme, most: int, is_k_free: bool) -> tuple[Job, Tables]:
     """Return the first build that fits: by k, and for each k from roomy to thrifty."""
     from routerctl.plan.assemble import count_entries
@@ -138,13 +152,12 @@ def _build_within(job: Job, scheme: Scheme, most: int, is_k_free: bool) -> tuple
     size = int(job.component_size.max())
     ks = [job.k]
     if is_k_free:
-        # Past log n, more levels make no table smaller. Hubs allow a fraction of n^(1/k).
-        ks = [k for k in scheme.ks if k <= size.bit_length()] or [scheme.ks[0]]
+        # Hubs allow a fraction of n^(1/k). Past log n, only a much larger k gains a little.
+        bits = size.bit_length()
+        ks = [k for k in scheme.ks if k <= bits or k in (bits * 3 // 2, bits * 2)] or [job.k]
         ks = [k for k in ks if size ** (1 / k) <= most * (1 if k == 1 else 8)] or ks[-1:]
     best = (size * size + 1, 0)
     for k in ks:
-        if best[1] and k > best[1] + 2:
-            break
         require_memory(job.topology, scheme, k, job.given_levels)
         smallest = None
         for thrift in range(_MOST_THRIFT + 1):
@@ -157,8 +170,10 @@ def _build_within(job: Job, scheme: Scheme, most: int, is_k_free: bool) -> tuple
             if smallest is not None and largest >= smallest:
                 break
             smallest = largest
-    advice = f"ask for {best[0]}" + ("" if is_k_free else ", or leave k unset")
+    advice = f"ask for {best[0]}" + (
+        "" if is_k_free or job.given_levels is not None else ", or leave k unset"
+    )
     raise InputError(
         f"{scheme.name} cannot keep every table within {most:,} entries here: "
-        f"the least that it reaches is {best[0]:,}, at k={best[1]}; {advice}"
+        f"the least found is {best[0]:,}, at k={best[1]}; {advice}"
     )

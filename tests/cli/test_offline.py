@@ -1,6 +1,9 @@
 """The offline commands, as a script runs them."""
 
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -92,3 +95,18 @@ def test_bad_input_names_the_cause(plan, arguments, stdin, message):
     done = routerctl(*arguments, stdin=stdin, status=2)
     assert message in done.stderr
     assert not done.stdout
+
+
+def test_quoted_names_and_a_terminal_without_unicode(plan):
+    pair, plain = '"New York" Oslo', {"PYTHONIOENCODING": "ascii"}
+    done = routerctl("route", plan, "--pairs-file", "-", stdin=pair, env=plain)
+    assert done.stdout == "New York \\u2192 Oslo  (cost 1.5)\n"
+
+
+def test_a_closed_pipe_is_no_lost_packet(plan):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "routerctl", "route", plan, "u", "v"]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (141, b"")

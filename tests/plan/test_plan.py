@@ -1,6 +1,7 @@
 """Storing a plan, opening it, and the sizes that it reports."""
 
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -124,3 +125,28 @@ def test_a_second_build_compiles_nothing_and_a_stored_plan_needs_no_compiler(tmp
         "assert not seen.buffer"
     )
     run("assert routerctl.Plan.open(sys.argv[1]).verify(9).ok and 'numba' not in sys.modules")
+
+
+def test_a_plan_that_has_routed_can_go_to_another_process():
+    plan = routerctl.build("ring:9")
+    route = plan.route("0", "4")
+    assert pickle.loads(pickle.dumps(plan)).route("0", "4") == route
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda plan: routerctl.build("ring:9", weight=len), "name of an attribute"),
+        (lambda plan: routerctl.build("ring:9", landmarks=["0"]), "must be a mapping"),
+        (lambda plan: routerctl.build("ring:9", previous="a.plan"), "must be a Plan"),
+        (lambda plan: Plan.open("missing.plan"), "No such file"),
+        (lambda plan: plan.config(9), "numbered 0 to 8"),
+        (lambda plan: plan.label(-1), "numbered 0 to 8"),
+        (lambda plan: plan.per_node("colour"), "no figure 'colour'"),
+        (lambda plan: plan.verify(1e3), "whole number"),
+        (lambda plan: plan.verify(seed=None), "the seed"),
+    ],
+)
+def test_a_wrong_argument_is_an_input_error(call, message):
+    with pytest.raises(InputError, match=message):
+        call(routerctl.build("ring:9"))

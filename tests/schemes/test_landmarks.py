@@ -73,7 +73,7 @@ def test_max_entries_picks_the_smallest_k_that_fits():
 
 @pytest.mark.parametrize("options", [{}, {"k": 2}, {"scheme": "directed"}, {"scheme": "one-way"}])
 def test_max_entries_says_what_it_can_reach_and_then_reaches_it(options):
-    with pytest.raises(InputError, match="the least that it reaches is") as refusal:
+    with pytest.raises(InputError, match="the least found is") as refusal:
         routerctl.build("grid:12x12", max_entries=2, **options)
     least = int(str(refusal.value).split("ask for ")[1].split(",")[0])
     plan = routerctl.build("grid:12x12", max_entries=least, **options)
@@ -145,3 +145,15 @@ def test_a_build_that_cannot_fit_is_refused_before_it_starts(monkeypatch):
     everyone = dict.fromkeys(map(str, np.arange(50000)), 2)
     with pytest.raises(InputError, match="fewer landmarks"):
         routerctl.build("ring:50000", landmarks=everyone)
+
+
+def test_max_entries_tries_a_large_k_before_it_gives_up():
+    reached = routerctl.build("grid:30x30", k=15).summary()["entries"]["max"]
+    assert routerctl.build("grid:30x30", max_entries=reached).summary()["entries"]["max"] <= reached
+
+
+def test_a_rebuild_draws_levels_for_new_nodes_and_keeps_the_limit():
+    small = routerctl.build("grid:10x10", k=3, exact_paper=True)
+    assert routerctl.build("grid:30x30", previous=small).summary()["entries"]["mean"] < 60
+    limited = routerctl.build("grid:20x20", max_entries=20)
+    assert routerctl.build("grid:21x20", previous=limited).summary()["entries"]["max"] <= 20

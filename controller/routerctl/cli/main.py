@@ -1,5 +1,6 @@
 """The `routerctl` command: its list of subcommands, and how errors become exit statuses."""
 
+import io
 import logging
 import os
 import sys
@@ -54,6 +55,8 @@ def _fail(cause: object, status: int) -> NoReturn:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.getLogger("routerctl").handlers = [_Warnings()]
     try:
         app(prog_name="routerctl")

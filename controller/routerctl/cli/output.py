@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import json
+import os
+import signal
+import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -14,12 +17,21 @@ from routerctl.errors import InputError
 from routerctl.text import printable
 
 
+def _print(line: str) -> None:
+    try:
+        print(line, flush=True)
+    except BrokenPipeError:
+        # As a shell reports it. Status 1 would claim that a packet was lost.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(128 + signal.SIGPIPE)
+
+
 def say(line: str = "") -> None:
-    print(printable(line), flush=True)
+    _print(printable(line))
 
 
 def say_json(value: Any) -> None:
-    print(json.dumps(value, allow_nan=False), flush=True)
+    _print(json.dumps(value, allow_nan=False))
 
 
 def say_table(rows: Iterable[Sequence[object]]) -> None:
@@ -28,7 +40,7 @@ def say_table(rows: Iterable[Sequence[object]]) -> None:
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         padded = (c + " " * (width - cell_len(c)) for c, width in zip(row, widths, strict=True))
-        print("  ".join(padded).rstrip(), flush=True)
+        _print("  ".join(padded).rstrip())
 
 
 def require_writable(output: Path, inputs: Iterable[str | Path | None] = ()) -> None:

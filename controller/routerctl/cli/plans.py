@@ -1,5 +1,6 @@
 """Commands that make a plan and look into it."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from routerctl.cli.output import require_writable, say, say_json, say_table
 from routerctl.cli.progress import showing_progress
 from routerctl.cli.show import bound_text, show_summary
 from routerctl.cli.topology import ReadFlags, TopologyArgument
+from routerctl.errors import InputError
 from routerd.core.limits import MAX_K
 
 if TYPE_CHECKING:
@@ -69,6 +71,8 @@ def build(
     as_json: Json = False,
 ) -> None:
     """Compute every node's table and label."""
+    if str(output) == "-":
+        raise InputError("a plan must be a file, and cannot go to standard output")
     require_writable(output, inputs=[source, building.landmarks])
     plan = building.build(reading.load(source))
     plan.save(output)
@@ -78,7 +82,10 @@ def build(
 def export(
     path: PlanArgument,
     node: Annotated[str, typer.Argument(metavar="NODE")],
-    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help="Where to write.")],
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="FILE", help="Or - for stdout.")
+    ],
+    as_json: Json = False,
 ) -> None:
     """Write one node's NodeConfig, in protobuf."""
     from routerctl.plan import Plan
@@ -87,8 +94,13 @@ def export(
     require_writable(output, inputs=[path])
     plan = Plan.open(path)
     config = plan.config(plan.topology.index(node)).SerializeToString()
+    if str(output) == "-":
+        sys.stdout.buffer.write(config)
+        return
     with replacing(output) as file:
         file.write(config)
+    if as_json:
+        say_json({"node": node, "file": str(output), "bytes": len(config)})
 
 
 def schemes(

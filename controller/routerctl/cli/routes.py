@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from routerctl.cli.options import Handshake, Json, Pairs, PairSeed, PlanArgument, pair_count
+from routerctl.cli.output import say_json
 from routerctl.cli.progress import showing_progress
 from routerctl.cli.show import show_hops, show_route, show_verification
 from routerctl.errors import InputError
-from routerctl.lines import numbered_lines
+from routerctl.lines import numbered_lines, shown, two_fields
 
 if TYPE_CHECKING:
     from routerctl.topology.model import Topology
@@ -51,9 +52,12 @@ def route(
         for found in route_all(
             network, pairs, handshake=handshake, distance=distance, progress=progress
         ):
-            show_route(found, as_json)
-            if explain and not as_json:
-                show_hops(found)
+            if explain and as_json:
+                say_json(found.as_json() | {"hops": [hop._asdict() for hop in found.hops]})
+            else:
+                show_route(found, as_json)
+                if explain:
+                    show_hops(found)
             any_lost |= not found.delivered
     if any_lost:
         raise typer.Exit(1)
@@ -62,13 +66,13 @@ def route(
 def _read_pairs(topology: "Topology", file: Path) -> list[tuple[int, int]]:
     pairs = []
     for number, line in numbered_lines(file):
-        names = line.strip().split("\t" if "\t" in line.strip() else None)
+        names = two_fields(line)
         try:
-            if len(names) != 2:
+            if not names:
                 raise InputError(f"expected SRC DST, with a tab if names hold spaces: {line!r}")
-            pairs.append((topology.index(names[0].strip()), topology.index(names[1].strip())))
+            pairs.append((topology.index(names[0]), topology.index(names[1])))
         except InputError as error:
-            raise InputError(error.cause, file=str(file), line=number) from None
+            raise InputError(error.cause, file=shown(file), line=number) from None
     return pairs
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from typing import Literal
 
 import numpy as np
@@ -12,18 +13,22 @@ from routerctl.topology.model import Topology
 
 MAX_PAIRS = 20_000_000
 
+log = logging.getLogger(__name__)
+
 
 def sample_pairs(topology: Topology, count: int | Literal["all"] = 10_000, seed: int = 0) -> Ints:
     """Return distinct pairs of distinct nodes of one component, as rows; all, if there are few."""
     if count != "all" and (not isinstance(count, int | np.integer) or count < 1):
-        raise InputError(f"the number of pairs must be at least 1, or all, not {count!r}")
-    if seed < 0:
-        raise InputError(f"the seed must not be negative, and is {seed}")
+        raise InputError(f"pairs must be all, or a whole number of at least 1, not {count!r}")
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"the seed must be a whole number, at least 0, not {seed!r}")
     nodes = np.argsort(topology.components, kind="stable")
     component_ends = np.cumsum(np.bincount(topology.components))[topology.components[nodes]]
     # Each node pairs with those after it in its component, which numbers all the pairs.
     firsts = starts_of(component_ends - np.arange(len(nodes)) - 1)
     total = int(firsts[-1])
+    if not total and topology.directed and topology.link_count:
+        log.warning("no two nodes reach each other both ways; should the graph be --undirected?")
     wanted = total if count == "all" else min(count, total)
     if wanted > MAX_PAIRS:
         raise InputError(f"{wanted:,} pairs are too many; ask for at most {MAX_PAIRS:,}")

@@ -49,10 +49,17 @@ class Plan:
     def __repr__(self) -> str:
         return f"<Plan: {self.scheme}, k={self.k}, {self._summary['nodes']:,} nodes>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the routers that `route` has started, which cannot be pickled."""
+        return {name: value for name, value in vars(self).items() if name != "_network"}
+
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Plan:
         """Open a stored plan. Of a large one, only what is used is read and checked."""
-        return cls(FileStore(Path(path)))
+        try:
+            return cls(FileStore(Path(path)))
+        except OSError as error:
+            raise InputError(error.strerror or str(error), file=os.fspath(path)) from None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plan. Until it is complete, whatever was at `path` stays."""
@@ -97,6 +104,8 @@ class Plan:
         figure: Literal["level", "component", "entries", "table_bytes", "label_bytes", "ports"],
     ) -> Ints:
         """Return one figure for every node, in the order of `topology.names`."""
+        if f"nodes.{figure}" not in self._store.arrays:
+            raise InputError(f"a plan has no figure {figure!r} for its nodes")
         return self._store.read(f"nodes.{figure}").astype(np.int64)
 
     def promise(self, *, handshake: bool = False) -> Bound:
@@ -112,10 +121,10 @@ class Plan:
 
         If `epoch` is unset, it has the counter 1, and the rest comes from the digest.
         """
-        return self._slicer.config(int(index), epoch or self._own_epoch, network)
+        return self._slicer.config(self._checked(index), epoch or self._own_epoch, network)
 
     def label(self, index: int, *, epoch: int | None = None) -> Label:
-        return self._slicer.label(int(index), epoch or self._own_epoch)
+        return self._slicer.label(self._checked(index), epoch or self._own_epoch)
 
     def route(
         self,
@@ -158,6 +167,12 @@ class Plan:
 
         self.check()
         return verify(self._network, pairs, seed=seed, handshake=handshake, progress=progress)
+
+    def _checked(self, index: int) -> int:
+        count = self._summary["nodes"]
+        if not 0 <= index < count:
+            raise InputError(f"the nodes are numbered 0 to {count - 1}, so there is no {index}")
+        return int(index)
 
     @property
     def _own_epoch(self) -> int:

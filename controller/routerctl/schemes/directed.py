@@ -8,7 +8,7 @@ import numpy as np
 
 from routerctl.arrays import Ints, Mask, starts_of
 from routerctl.schemes.job import Job, Tables
-from routerctl.schemes.kernels.balls import BallSpace
+from routerctl.schemes.kernels.balls import BallSpace, reach_of
 from routerctl.schemes.kernels.directed import (
     EXIT_COLUMNS,
     PIVOT_COLUMNS,
@@ -56,7 +56,7 @@ def build_directed(job: Job) -> Tables:
 def _balls(job: Job, is_landmark: Mask) -> tuple[Rows, Rows]:
     """Return the entries of the trees over all balls, and each node's first pivot."""
     shards = shards_of(np.flatnonzero(~is_landmark), 10 * job.unit.sum())
-    shared = (job.graph, is_landmark, int(job.unit.max()))
+    shared = (job.graph, reach_of(job.graph, is_landmark), int(job.unit.max()))
     parts = job.workers.map_anywhere("Balls", _grow_balls, shards, *shared)
     entries, pivots = map(Rows.join, zip(*parts, strict=True))
     landmarks = np.flatnonzero(is_landmark)
@@ -68,9 +68,9 @@ def _balls(job: Job, is_landmark: Mask) -> tuple[Rows, Rows]:
     return entries, Rows({**pivots.columns, "number": np.zeros(len(pivots), np.int8)}, pivots.ports)
 
 
-def _grow_balls(centres: Ints, graph: Graph, is_landmark: Mask, guess: int) -> tuple[Rows, Rows]:
+def _grow_balls(centres: Ints, graph: Graph, reach: Ints, guess: int) -> tuple[Rows, Rows]:
     space = (BallSpace.over(graph), numbering_space(graph), Output.empty(), Output.empty())
-    entries, pivots = add_ball_trees(graph, centres, is_landmark, guess, *space)
+    entries, pivots = add_ball_trees(graph, centres, reach, guess, *space)
     return Rows.from_output(TREE_COLUMNS, entries), Rows.from_output(PIVOT_COLUMNS, pivots)
 
 

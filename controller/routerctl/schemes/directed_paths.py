@@ -8,7 +8,7 @@ import numpy as np
 
 from routerctl.arrays import Ints, Mask
 from routerctl.schemes.job import Job, Tables
-from routerctl.schemes.kernels.balls import BallSpace
+from routerctl.schemes.kernels.balls import BallSpace, reach_of
 from routerctl.schemes.kernels.directed import (
     PATH_COLUMNS,
     Limits,
@@ -74,13 +74,11 @@ def _walk_clusters(roots: Ints, graph: Graph, limits: Limits) -> tuple[Rows, Row
 def _ball_paths(job: Job, centres: Ints, is_landmark: Mask) -> tuple[Rows, Rows]:
     """As `_cluster_paths`, for level 0. A node is its own pivot there, so needs no way back."""
     shards = shards_of(centres, 10 * job.unit.sum())
-    shared = (job.graph, is_landmark, int(job.unit.max()))
+    shared = (job.graph, reach_of(job.graph, is_landmark), int(job.unit.max()))
     there = Rows.join(job.workers.map_anywhere("Paths of level 0", _walk_balls, shards, *shared))
     return there, Rows({**there.columns, "length": np.zeros(len(there), np.int8)})
 
 
-def _walk_balls(centres: Ints, graph: Graph, is_landmark: Mask, guess: int) -> Rows:
+def _walk_balls(centres: Ints, graph: Graph, reach: Ints, guess: int) -> Rows:
     space = (BallSpace.over(graph), Output.empty())
-    return Rows.from_output(
-        PATH_COLUMNS, add_ball_paths(graph, centres, is_landmark, guess, *space)
-    )
+    return Rows.from_output(PATH_COLUMNS, add_ball_paths(graph, centres, reach, guess, *space))

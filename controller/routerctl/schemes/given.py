@@ -10,7 +10,7 @@ import numpy as np
 
 from routerctl.arrays import Ints
 from routerctl.errors import InputError
-from routerctl.lines import numbered_lines
+from routerctl.lines import numbered_lines, shown, two_fields
 from routerctl.topology.model import Topology
 from routerd.core.limits import MAX_K
 
@@ -19,7 +19,9 @@ GivenLandmarks = str | os.PathLike[str] | Mapping[Hashable, int]
 
 def read_levels(topology: Topology, given: GivenLandmarks) -> Ints:
     """Return each node's level, from a mapping or from a file of lines "NAME LEVEL"."""
-    file = None if isinstance(given, Mapping) else os.fspath(given)
+    if not isinstance(given, Mapping | str | os.PathLike):
+        raise InputError("landmarks must be a mapping from nodes to levels, or a file's path")
+    file = _file_of(given)
     levels: dict[int, int] = {}
     for line, node, level in _listed(given):
         try:
@@ -39,21 +41,25 @@ def read_levels(topology: Topology, given: GivenLandmarks) -> Ints:
     return found
 
 
+def _file_of(given: GivenLandmarks) -> str | None:
+    return None if isinstance(given, Mapping) else shown(Path(given))
+
+
 def _listed(given: GivenLandmarks) -> Iterator[tuple[int | None, Hashable, str]]:
     if isinstance(given, Mapping):
         yield from ((None, node, str(level)) for node, level in given.items())
         return
     for number, line in numbered_lines(Path(given)):
-        fields = line.strip().rsplit(maxsplit=1)
+        fields = two_fields(line) or line.strip().rsplit(maxsplit=1)
         if len(fields) != 2:
             cause = f"expected NAME LEVEL, such as 'Paris 1', and found {line!r}"
-            raise InputError(cause, file=os.fspath(given), line=number)
+            raise InputError(cause, file=_file_of(given), line=number)
         yield number, fields[0], fields[1]
 
 
 def fit_levels(topology: Topology, levels: Ints, k: int, given: GivenLandmarks) -> Ints:
     """Check that the levels make a hierarchy of k. A node alone is its own top landmark."""
-    file = None if isinstance(given, Mapping) else os.fspath(given)
+    file = _file_of(given)
     if (highest := int(levels.max())) >= k:
         name = topology.names[int(levels.argmax())]
         cause = f"{name!r} has level {highest}, and k={k} has levels 0 to {k - 1}"
@@ -69,6 +75,6 @@ def fit_levels(topology: Topology, levels: Ints, k: int, given: GivenLandmarks) 
 
 
 def carry_levels(topology: Topology, names: list[str], levels: Ints, k: int) -> Ints:
-    """Give each node the level that its name had."""
+    """Give each node the level that its name had, or -1 if it is new."""
     earlier = dict(zip(names, np.minimum(levels, k - 1).tolist(), strict=True))
-    return np.array([earlier.get(name, 0) for name in topology.names], np.int8)
+    return np.array([earlier.get(name, -1) for name in topology.names], np.int8)

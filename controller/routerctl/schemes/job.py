@@ -30,7 +30,7 @@ class Job:
     given_levels: Ints | None = None
     """Each node's level, to be taken as it is."""
     earlier_levels: Ints | None = None
-    """Each node's level in an earlier plan, to be raised only where needed."""
+    """Each node's level in an earlier plan, to be raised only where needed. -1 if new."""
     workers: Workers = field(default_factory=Workers)
 
     @property
@@ -59,6 +59,7 @@ class Job:
         return Graph(
             *(starts, neighbours, back_ports, out_weights, in_weights, rank),
             anywhere=np.full(self.node_count, FAR, np.int64),
+            lightest=int(weights.min()) if len(weights) else 1,
             directed=bool(self.topology.directed or self.both_ways),
             uniform=bool((weights == weights[:1]).all()),
         )

@@ -15,7 +15,8 @@ from routerctl.schemes.kernels.greedy import count_paths_through
 from routerctl.schemes.kernels.search import Search
 from routerctl.schemes.nearest import list_nearest
 
-_SAMPLED_TREES = 16
+_SAMPLED_TREES = (16, 64)  # The least and the most: small graphs can afford more.
+_SAMPLED_PORTS = 2_000_000
 _SAMPLED_BALLS = 300
 # Sizes below are in units of n^(1/k): what one level of random landmarks adds to a mean table.
 _LARGEST_BALL_AMONG_HUBS = 0.5
@@ -47,7 +48,7 @@ def choose_landmarks(
     if job.exact_paper:
         levels = _by_score(job, job.random("landmarks").permutation(job.node_count))
         if job.earlier_levels is not None:
-            levels = _with_a_top(job, job.earlier_levels)
+            levels = _with_a_top(job, np.where(job.earlier_levels < 0, levels, job.earlier_levels))
         return Landmarks(after_first_level(job, levels) if after_first_level else levels, "random")
 
     cap = partial(cap_tables, job, with_balls=with_balls, after_first_level=after_first_level)
@@ -122,7 +123,8 @@ def _betweenness(job: Job) -> Ints:
             count_paths_through(job.graph, sources, job.component_size, found, paths)
         return paths
 
-    shards = np.array_split(np.arange(_SAMPLED_TREES), 4 if job.node_count > 5000 else 1)
+    trees = np.clip(_SAMPLED_PORTS // (len(job.graph.neighbours) + 1), *_SAMPLED_TREES)
+    shards = np.array_split(np.arange(trees), 4 if job.node_count > 5000 else 1)
     paths = np.sum(job.workers.map("Measuring the graph", count, shards), axis=0)
     return np.argsort(np.lexsort((job.graph.rank, paths)))
 

@@ -9,7 +9,7 @@ import numpy as np
 from routerctl.arrays import Ints, Mask, runs, starts_of
 from routerctl.schemes.job import Job
 from routerctl.schemes.kernels import nearest as kernels
-from routerctl.schemes.kernels.balls import BallSpace
+from routerctl.schemes.kernels.balls import BallSpace, reach_of
 from routerctl.schemes.kernels.covering import greedy_hitting_set, index_lists, shrink_hitting_set
 from routerctl.schemes.kernels.greedy import extend_over_ties, sizes_before
 from routerctl.schemes.kernels.search import Graph, Search, distances_from, searches_both_ways
@@ -65,8 +65,8 @@ def list_nearest(
     graph, is_higher = job.graph, levels > level
     members = np.flatnonzero(levels == level) if only is None else only
     if graph.directed and level == 0:
-        shards = shards_of(members, 10 * len(members) * width)
-        rows = Rows.join(job.workers.map(_STAGE, _in_balls, shards, graph, is_higher, width))
+        shards, reach = shards_of(members, 10 * len(members) * width), reach_of(graph, is_higher)
+        rows = Rows.join(job.workers.map(_STAGE, _in_balls, shards, graph, reach, width))
     elif graph.directed:
         # The higher levels come first, to set the limits. The number of shards is fixed, since
         # it decides which of two equally near members a full list keeps.
@@ -106,9 +106,9 @@ def _from_roots(roots: Ints, graph: Graph, limits: Ints, width: int) -> Rows:
     return Rows.from_output(kernels.NEAR_COLUMNS, output)
 
 
-def _in_balls(centres: Ints, graph: Graph, is_landmark: Mask, width: int) -> Rows:
+def _in_balls(centres: Ints, graph: Graph, reach: Ints, width: int) -> Rows:
     space = (BallSpace.over(graph), Output.empty())
-    output = kernels.add_ball_nodes(graph, centres, is_landmark, width, *space)
+    output = kernels.add_ball_nodes(graph, centres, reach, width, *space)
     rows = Rows.from_output(kernels.BALL_COLUMNS, output)
     return _shortened(rows, width, "distance", "into", "root")
 

@@ -55,6 +55,8 @@ def read(source: Any, format_name: str | None = None, choices: Choices | None = 
     choices = choices or Choices()
     _check_choice("names", choices.names, ["label", "id"])
     _check_choice("zones", choices.zones, ["keep", "drop"])
+    if not isinstance(choices.weight, str | None):
+        raise InputError(f"weight must be the name of an attribute, not {choices.weight!r}")
     if format_name is not None:
         format_name = formats.ALIASES.get(format_name.lower(), format_name.lower())
         _check_choice("format", format_name, formats.NAMES)

@@ -8,7 +8,15 @@ import numpy as np
 
 from routerctl.arrays import Ints, Mask
 from routerctl.compiled import inlined, kernel
-from routerctl.schemes.kernels.search import FAR, Graph, Search, search, search_both_ways
+from routerctl.schemes.kernels.search import (
+    FAR,
+    NO_LINK,
+    Graph,
+    Search,
+    distances_from,
+    search,
+    search_both_ways,
+)
 
 
 class BallSpace(NamedTuple):
@@ -25,6 +33,15 @@ class BallSpace(NamedTuple):
         return cls(Search.over(graph), Search.over(graph), limits, nodes)
 
 
+def reach_of(graph: Graph, is_landmark: Mask) -> Ints:
+    """Return, for each node, a roundtrip within which it has a landmark. 0 marks the landmarks.
+
+    It is the best that links with both directions give, so it is FAR for some.
+    """
+    there_and_back = np.minimum(graph.out_weights + graph.in_weights, NO_LINK)
+    return distances_from(graph, there_and_back, np.flatnonzero(is_landmark))
+
+
 @inlined
 def _precedes(a: int, b: int, out_of: Ints, into: Ints) -> bool:
     """The order around a centre: by roundtrip, then by distance into the centre, then by id."""
@@ -34,23 +51,26 @@ def _precedes(a: int, b: int, out_of: Ints, into: Ints) -> bool:
 
 
 @kernel
-def _search_around(graph: Graph, centre: Ints, most: int, space: BallSpace) -> tuple[Ints, int]:
+def _search_around(
+    graph: Graph, centre: Ints, reach: int, most: int, space: BallSpace
+) -> tuple[Ints, int]:
     """Return some nodes, and a radius below which their roundtrips are complete and exact.
 
     A node with a roundtrip below 2r is nearer than r in one direction, and so is every node
     on its shortest cycle. So a search inside the union of two half searches finds them all.
     """
     outward, inward, limits, union = space
-    anywhere = graph.anywhere
-    out_of, out_half = search(graph, graph.out_weights, centre, anywhere, FAR, most, outward)
-    into, in_half = search(graph, graph.in_weights, centre, anywhere, FAR, most, inward)
-    radius = min(2 * min(out_half, in_half), FAR)
+    anywhere, half = graph.anywhere, reach // 2 + 1
+    out_of, out_half = search(graph, graph.out_weights, centre, anywhere, half, most, outward)
+    into, in_half = search(graph, graph.in_weights, centre, anywhere, half, most, inward)
+    radius = min(2 * min(out_half, in_half), reach + 1)
     count = 0
-    for half in (out_of, into):
-        for node in half:
+    for nodes in (out_of, into):
+        for node in nodes:
             union[count], limits[node] = node, FAR
             count += 1
-    _, into = search_both_ways(graph, centre, limits, radius, outward, inward)
+    # The other way of a roundtrip takes at least one link.
+    _, into = search_both_ways(graph, centre, limits, radius - graph.lightest, outward, inward)
     for i in range(count):
         limits[union[i]] = 0
     return into, radius
@@ -58,7 +78,7 @@ def _search_around(graph: Graph, centre: Ints, most: int, space: BallSpace) -> t
 
 @kernel
 def find_ball(
-    graph: Graph, centre: Ints, is_landmark: Mask, enough: int, guess: int, space: BallSpace
+    graph: Graph, centre: Ints, reach: Ints, enough: int, guess: int, space: BallSpace
 ) -> tuple[Ints, int]:
     """Return the nodes that precede the first landmark, nearest into the centre first, and it.
 
@@ -67,10 +87,10 @@ def find_ball(
     out_of, into, ball = space.outward.distance, space.inward.distance, space.nodes
     most = guess
     while True:
-        nodes, radius = _search_around(graph, centre, most, space)
+        nodes, radius = _search_around(graph, centre, reach[centre[0]], most, space)
         pivot = -1
         for node in nodes:
-            is_candidate = is_landmark[node] and out_of[node] + into[node] < radius
+            is_candidate = reach[node] == 0 and out_of[node] + into[node] < radius
             if is_candidate and (pivot < 0 or _precedes(node, pivot, out_of, into)):
                 pivot = node
         count = 0
@@ -79,7 +99,7 @@ def find_ball(
             if is_exact and (pivot < 0 or _precedes(node, pivot, out_of, into)):
                 ball[count] = node
                 count += 1
-        if pivot >= 0 or count >= enough or radius == FAR:
+        if pivot >= 0 or count >= enough or radius > reach[centre[0]]:
             return ball[:count], pivot
         most *= 2
 

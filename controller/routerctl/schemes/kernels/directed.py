@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from routerctl.arrays import Ints, Mask
+from routerctl.arrays import Ints
 from routerctl.compiled import kernel, widened
 from routerctl.schemes.kernels.balls import BallSpace, find_ball, strict_ball
 from routerctl.schemes.kernels.heap import push, remove_least
@@ -70,7 +70,7 @@ def _search_cluster(
 def add_ball_trees(
     graph: Graph,
     centres: Ints,
-    is_landmark: Mask,
+    reach: Ints,
     guess: int,
     space: BallSpace,
     tree: Ints,
@@ -81,7 +81,7 @@ def add_ball_trees(
     outward, inward = space.outward, space.inward
     pivots = with_room(pivots, len(centres) * len(PIVOT_COLUMNS), len(centres))
     for i in range(len(centres)):
-        ball, pivot = find_ball(graph, centres[i : i + 1], is_landmark, len(tree), guess, space)
+        ball, pivot = find_ball(graph, centres[i : i + 1], reach, len(tree), guess, space)
         entries = add_tree(graph, strict_ball(pivot, space), outward, ball, inward, tree, entries)
         cell = i * len(PIVOT_COLUMNS)
         pivots.cells[cell + 0] = centres[i]
@@ -180,12 +180,12 @@ def add_cluster_paths(
 
 @kernel
 def add_ball_paths(
-    graph: Graph, centres: Ints, is_landmark: Mask, guess: int, space: BallSpace, paths: Output
+    graph: Graph, centres: Ints, reach: Ints, guess: int, space: BallSpace, paths: Output
 ) -> Output:
     """Add the path from each centre to each node of its strict ball."""
     outward, inward = space.outward, space.inward
     for i in range(len(centres)):
-        _, pivot = find_ball(graph, centres[i : i + 1], is_landmark, len(is_landmark), guess, space)
+        _, pivot = find_ball(graph, centres[i : i + 1], reach, len(reach), guess, space)
         for node in strict_ball(pivot, space):
             row = (
                 widened(centres[i]),

@@ -48,13 +48,34 @@ def add_nearest_members(
 
 
 @kernel
+def _trimmed(ball: Ints, width: int, space: BallSpace) -> Ints:
+    """Drop nodes that cannot be among a ball's first `width`. Ties can make a ball huge."""
+    if len(ball) <= width:
+        return ball
+    out_of, into = space.outward.distance, space.inward.distance
+    keys, places = space.outward.keys, space.outward.queue
+    for place, node in enumerate(ball):
+        if place < width:
+            push(keys, places, 0, place, -out_of[node] - into[node], place)
+        elif out_of[node] + into[node] < -keys[0]:
+            replace_least(keys, places, 0, width, -out_of[node] - into[node], place)
+    radius, farthest_in, count = -keys[0], into[ball[places[:width].max()]], 0
+    for node in ball:
+        if (out_of[node] + into[node], into[node]) <= (radius, farthest_in):
+            ball[count] = node
+            count += 1
+    return ball[:count]
+
+
+@kernel
 def add_ball_nodes(
-    graph: Graph, centres: Ints, is_landmark: Mask, width: int, space: BallSpace, output: Output
+    graph: Graph, centres: Ints, reach: Ints, width: int, space: BallSpace, output: Output
 ) -> Output:
     """Add each centre's ball, or at least its first `width` nodes, in no order."""
     out_of, into = space.outward.distance, space.inward.distance
     for i in range(len(centres)):
-        ball, _ = find_ball(graph, centres[i : i + 1], is_landmark, width, width, space)
+        ball, _ = find_ball(graph, centres[i : i + 1], reach, width, width, space)
+        ball = _trimmed(ball, width, space)
         output = with_room(output, len(ball) * len(BALL_COLUMNS), 0)
         cells, cell = output.cells, output.used[0]
         for node in ball:

@@ -27,6 +27,8 @@ class Graph(NamedTuple):
     """Distinct, and higher for nodes of higher degree. It breaks every tie."""
     anywhere: Ints
     """FAR for each node: the limits of a search that prunes nothing."""
+    lightest: int
+    """The least weight of any link."""
     directed: bool
     uniform: bool
     """All weights are equal, so a queue is as good as a heap."""
@@ -95,6 +97,8 @@ def search(
             continue
         order[count] = node
         count += 1
+        if here + graph.lightest >= radius:
+            continue  # Spares a look at every port of a hub on the rim.
         for slot in range(starts[node], starts[node + 1]):
             neighbour, there = neighbours[slot], here + weights[slot]
             if there < distance[neighbour]:

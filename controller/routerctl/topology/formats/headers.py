@@ -38,6 +38,8 @@ _NODE_WORDS = {
     *("node", "vertex", "id", "name", "label", "router", "switch", "device", "host", "hostname"),
     *("site", "city", "pop", "location", "station", "as", "asn", "end", "endpoint", "side"),
 }
+_NEAR_WORDS = _NODE_WORDS | {"local", "parent"}
+_FAR_WORDS = _NODE_WORDS | {"neighbor", "neighbour", "peer", "uplink", "remote", "child"}
 _NOT_HEADINGS = {"nan", "na", "inf", "infinity", "null", "none", ""}
 
 
@@ -98,10 +100,12 @@ def _as_header(index: int, row: Row, rest: Sequence[Row], *, is_first: bool) -> 
         return Header(index, ends, is_guess=False)
     if are_nodes or not rest or not (is_first or (named and heads_numbers)):
         return None
-    stem = _words(row[ends[0]]) & _words(row[ends[1]])
+    near, far = _words(row[ends[0]]), _words(row[ends[1]])
+    stem = near & far
     if (
         heads_numbers
         or all(_heads_numbers(row, end, rest) for end in ends)
+        or (near and far - _NODE_WORDS and near <= _NEAR_WORDS and far <= _FAR_WORDS)
         # "Node1, Node2" is a header, unless "Node3" follows.
         or (named and stem and not any(stem <= _words(name) for name in names))
     ):

@@ -91,7 +91,15 @@ def _read(
             if set(kinds) <= {"directed", "undirected"}:
                 draft.direct(np.array(kinds, str) == "directed")
     _warn_of_lookalikes(draft)
+    if layout.header is None and _begins_apart(draft):
+        source.warn("the first link joins no other; remove it if it is a header")
     return draft
+
+
+def _begins_apart(draft: Draft) -> bool:
+    degrees = np.bincount(np.append(draft.sources, draft.targets).astype(np.int64))
+    is_apart = (degrees[draft.sources] == 1) & (degrees[draft.targets] == 1)
+    return bool(len(is_apart) > 1 and is_apart[0] and not is_apart[1:].any())
 
 
 def _layout(source: Source, sample: list[tuple[int, Row]]) -> _Layout:
@@ -125,6 +133,8 @@ def _headless_layout(source: Source, sample: list[tuple[int, Row]]) -> _Layout:
     rows = [row for _, row in sample[len(titles) :]]
     if re.fullmatch(r"[\w-]+:", first[0]):
         raise source.error("looks like YAML or an adjacency list, not a link on each row", line)
+    if all(map(_is_bracketed, rows)):
+        raise source.error("has brackets around each link; write only the two names", line)
     start = min(filled(row)[0] for row in rows)
     # Allow for a weight that only some rows have, so that the others can be named.
     width = max(len(first), min(start + 3, max(map(len, rows))))
@@ -145,6 +155,10 @@ def _headless_layout(source: Source, sample: list[tuple[int, Row]]) -> _Layout:
     if len(columns) > 1:
         source.warn(f"its {width} columns have no names; column {weight + 1} is called weight")
     return _Layout(ends, columns, width, after, directed=directed)
+
+
+def _is_bracketed(row: Row) -> bool:
+    return row[0][:1] + row[-1][-1:] in ("()", "[]") and not row[0].endswith((")", "]"))
 
 
 def _columns(names: Row, ends: tuple[int, int]) -> dict[str, int]:
