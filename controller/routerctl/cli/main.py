@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from routerctl.cli import inspect, lab, network, packets, plans, routes, sweep, topology
+from routerctl.cli import hosts, inspect, lab, network, packets, plans, routes, sweep, topology
 from routerctl.cli.options import with_option_groups
 from routerctl.errors import InputError, NetworkError
 from routerctl.text import printable
@@ -20,6 +20,7 @@ COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
     "Plans": plans.COMMANDS | inspect.COMMANDS | routes.COMMANDS,
     "Comparing schemes": sweep.COMMANDS,
     "Labs": lab.COMMANDS,
+    "Real hosts": hosts.COMMANDS,
     "Running networks": network.COMMANDS | packets.COMMANDS,
 }
 

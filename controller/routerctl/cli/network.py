@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what would change, and stop.")]
 
+_DIFFERENCES = (
+    *("nodes_added", "nodes_removed", "nodes_changed"),
+    *("links_added", "links_removed", "links_changed", "costs_changed", "left_out"),
+)
 _MOST_LISTED = 8
 _FOLLOW_S = 0.2
 
@@ -33,24 +37,23 @@ class _KeysAction(StrEnum):
 
 def status(net: Net = DEFAULT_NET, as_json: Json = False) -> None:
     """Show each router, and the controller."""
-    from routerctl.control.overview import overview
-
-    found = on_network(net, overview)
+    found = on_network(net, _overview)
     if as_json:
         say_json(found)
         return
     rows: list[tuple[object, ...]] = [("router", "state", "pid", "epoch", "links up", "version")]
     for r in found["routers"]:
         known = (r["pid"], r["epoch"] or "none", f"{r['links_up']}/{r['links']}", r["version"])
-        rows.append((r["name"], "up", *known) if r["up"] else (r["name"], "down", *"----"))
+        state = "drained" if r["name"] in found["drained"] else "up"
+        rows.append((r["name"], state, *known) if r["up"] else (r["name"], "down", *"----"))
     say_table(rows)
     running, pid = sum(r["up"] for r in found["routers"]), found["controller"]["pid"]
     say()
     say(f"Epoch {found['epoch'] or 'none'}: {running:,} of {len(rows) - 1:,} routers are up.")
     say(f"The controller is {f'up, as process {pid}' if pid else 'down'}.")
-    for title, links in [("Down", found["links_down"]), ("Planned out", found["left_out"])]:
-        if links:
-            say(f"{title}: {_listed(links)}.")
+    for title, key in [("Drained", "drained"), ("Down", "links_down"), ("Planned out", "left_out")]:
+        if found[key]:
+            say(f"{title}: {_listed(found[key])}.")
 
 
 def install(
@@ -86,7 +89,7 @@ def events(
     from routerctl.control.events import EventLog
     from routerctl.control.folder import Folder
 
-    if Folder(net).inventory() is None:
+    if not Folder(net).holds_hosts() and Folder(net).inventory() is None:
         raise InputError(f"{net} holds no network; `routerctl up` starts one")
     log = EventLog(net)
     unseen = log.read_new()[-(last or 0) :]
@@ -114,28 +117,62 @@ def keys(
     say("Every link has a new key.")
 
 
+def set_drained(net: Path, names: list[str], *, drained: bool, force: bool) -> None:
+    from routerctl.control.drain import drain, undrain
+
+    async def work(network: "LiveNetwork") -> None:
+        known = {network.name(name) for name in names}
+        if drained:
+            await drain(network, known, force=force)
+        elif not await undrain(network, known):
+            _log.warning("some links are down; the controller plans them in when they return")
+
+    on_network(net, work)
+    say(f"No packet passes {_listed(names)}." if drained else f"Plans use {_listed(names)} again.")
+
+
+async def _overview(network: "LiveNetwork") -> dict[str, Any]:
+    from routerctl.control.overview import overview
+    from routerctl.hosts import overview as hosts
+    from routerctl.hosts.network import HostNetwork
+
+    found = await (
+        hosts.overview(network) if isinstance(network, HostNetwork) else overview(network)
+    )
+    intent = network.intent()
+    return found | {"drained": sorted(intent.drained) if intent else []}
+
+
 def _install(plan: "Plan | None", dry_run: bool, net: Path, as_json: bool) -> None:
-    from routerctl.control.changes import changes
     from routerctl.control.install import install
 
     async def work(network: "LiveNetwork") -> "Installed":
-        recompute = network.inventory.recompute
-        return await install(network, plan, dry_run=dry_run, avoid_down_links=recompute)
+        return await install(network, plan, dry_run=dry_run, avoid_down_links=network.recomputes)
 
     done = on_network(net, work)
+    report = install_report(done, dry_run)
+    if as_json:
+        say_json(report)
+    else:
+        show_install(done, report)
+
+
+def install_report(done: "Installed", dry_run: bool) -> dict[str, Any]:
+    from routerctl.control.changes import changes
+
     if done.unreachable:
         _log.warning("these do not answer, and are planned out: %s", _listed(done.unreachable))
     report = changes(done.before, done.after)
-    report |= {"epoch": done.epoch, "dry_run": dry_run, "left_out": sorted(done.left_out)}
-    if as_json:
-        say_json(report)
-        return
-    count = done.after.topology.node_count
+    return report | {"epoch": done.epoch, "dry_run": dry_run, "left_out": sorted(done.left_out)}
+
+
+def show_install(done: "Installed", report: dict[str, Any]) -> None:
+    count, dry_run = done.after.topology.node_count, report["dry_run"]
     rows = [(when, _outline(report[when])) for when in ("before", "after") if report[when]]
     for part in ("tables", "labels"):
         rows.append((f"{part} changed", f"{report[f'{part}_changed']:,} of {count:,}"))
-    for key in ("links_added", "links_removed", "costs_changed", "left_out"):
-        if report[key]:
+    for key in _DIFFERENCES:
+        if report.get(key):
             rows.append((key.replace("_", " "), _listed(report[key])))
     say_table(rows)
     routers = counted(count - len(done.unreachable), "router")

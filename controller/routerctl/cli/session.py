@@ -52,13 +52,32 @@ def run(work: Coroutine[Any, Any, Result]) -> Result:
 
 
 def on_network(net: Path, work: "Callable[[LiveNetwork], Awaitable[Result]]") -> Result:
-    from routerctl.control.live import LiveNetwork
+    """Work on a lab, or on real hosts."""
 
     async def connected() -> Result:
-        async with LiveNetwork(net) as network:
+        async with _open(net) as network:
             return await work(network)
 
     return run(connected())
+
+
+def on_lab(net: Path, work: "Callable[[LiveNetwork], Awaitable[Result]]") -> Result:
+    from routerctl.control.folder import Folder
+
+    if Folder(net).holds_hosts():
+        raise InputError(f"{net} holds real hosts, and this works only in a lab")
+    return on_network(net, work)
+
+
+def _open(net: Path) -> "LiveNetwork":
+    from routerctl.control.folder import Folder
+    from routerctl.control.live import LiveNetwork
+
+    if not Folder(net).holds_hosts():
+        return LiveNetwork(net)
+    from routerctl.hosts.network import HostNetwork
+
+    return HostNetwork(net)
 
 
 def counted(count: int, noun: str) -> str:

@@ -9,12 +9,15 @@ from routerctl.topology.model import Topology
 
 
 def changes(before: Plan | None, after: Plan) -> dict[str, Any]:
-    """Compare two plans for the same routers, as `routerctl install --json` prints it."""
-    old, new = _costs(before.topology) if before else {}, _costs(after.topology)
+    """Compare two plans, as `routerctl install --json` prints it."""
+    old, new = link_costs(before.topology) if before else {}, link_costs(after.topology)
     tables = labels = 0
+    known = set(before.topology.names) if before else set()
     for index, name in enumerate(after.topology.names):
         config = after.config(index, epoch=1)
-        held = before.config(before.topology.index(name), epoch=1) if before else None
+        held = None
+        if before and name in known:
+            held = before.config(before.topology.index(name), epoch=1)
         tables += held is None or (held.table, held.ports) != (config.table, config.ports)
         labels += held is None or held.label != config.label
     return {
@@ -33,7 +36,7 @@ def _outline(plan: Plan) -> dict[str, Any]:
     return {key: summary[key] for key in ("scheme", "k", "seed", "bound", "entries", "digest")}
 
 
-def _costs(topology: Topology) -> dict[tuple[str, ...], float]:
+def link_costs(topology: Topology) -> dict[tuple[str, ...], float]:
     """By link, or in a directed graph, by arc."""
     costs = {}
     for *ends, weight in zip(topology.sources, topology.targets, topology.weights, strict=True):

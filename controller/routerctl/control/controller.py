@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,11 +14,14 @@ from routerctl.control.outage import link_ids
 from routerctl.control.survey import links_down, survey
 from routerctl.errors import InputError, NetworkError
 from routerd import ControlError
+from routerd.api.protocol import MAX_WAIT_S
 from routerd.wire.v1.control_pb2 import Status
 
 # One failure is reported by several routers, so the first report waits for the others.
 SETTLE_S = 0.05
 WATCH_S = 10.0
+# A large network is asked less often, or its controller would never be idle.
+WATCHES_PER_S = 15
 REDIAL_S = 0.25
 FIRST_RETRY_S = 0.25
 LAST_RETRY_S = 8.0
@@ -33,19 +35,16 @@ class Controller:
         self._damper = Damper()
         self._news = asyncio.Event()
         self._watchers: dict[str, asyncio.Task[None]] = {}
-        # The peers that each router reports up, or None if it does not answer.
-        self._seen: dict[str, set[str] | None] = {}
-        self._links_of: dict[str, list[LinkId]] = defaultdict(list)
-        for link in network.links:
-            for end in link:
-                self._links_of[end].append(link)
+        self._watch_s = min(max(WATCH_S, len(network.names) / WATCHES_PER_S), MAX_WAIT_S)
+        # Whether each router reports each of its peers up, or None if it does not answer.
+        self._seen: dict[str, dict[str, bool] | None] = {}
+        self._links_of: dict[str, list[LinkId]] = {}
 
     async def run(self) -> None:
         """Return once the network has been taken down."""
         self._network.log("controller_started", "the controller has started")
         try:
-            for name in self._network.names:
-                self._watch_anew(name)
+            self._follow_members()
             await self._steer()
         finally:
             for watcher in self._watchers.values():
@@ -75,7 +74,7 @@ class Controller:
                     str(error),
                 )
             else:
-                wake_s = min(started_s + WATCH_S, self._damper.next_release_s(started_s))
+                wake_s = min(started_s + self._watch_s, self._damper.next_release_s(started_s))
                 retry_s, last_failure = FIRST_RETRY_S, ""
             with suppress(TimeoutError):
                 async with asyncio.timeout_at(wake_s):
@@ -84,6 +83,9 @@ class Controller:
 
     async def _converge(self) -> None:
         network = self._network
+        self._follow_members()
+        if not network.names:
+            return
         asked = [name for name in network.names if self._seen.get(name, ()) is not None]
         statuses = await survey(network, asked)
         for name in asked:
@@ -98,9 +100,8 @@ class Controller:
             raise NetworkError("the plan is missing from the network's folder: install it again")
 
         links = set(link_ids(wanted.topology))
-        unusable = links_down(links, statuses) | (
-            self._damper.distrusted(self._loop.time()) & links
-        )
+        unusable = links_down(links, statuses) | intent.drained_links(links)
+        unusable |= self._damper.distrusted(self._loop.time()) & links
         left_out = frozenset(unusable if self._recompute else unusable & intent.left_out)
         is_in_step = all(status.active == intent.epoch for status in statuses.values())
         if is_in_step and left_out == intent.left_out:
@@ -108,6 +109,21 @@ class Controller:
         plan = await fit_around(wanted, left_out)
         intent = replace(intent, running=plan.digest, left_out=left_out)
         await change_epoch(network, statuses, plan, intent, "recomputed")
+
+    def _follow_members(self) -> None:
+        """Nodes and links may have come and gone while someone else held the lock."""
+        network = self._network
+        self._links_of = {name: [] for name in network.names}
+        for link in network.links:
+            for end in link:
+                self._links_of[end].append(link)
+        self._damper.keep_only(set(network.links))
+        for name in self._watchers.keys() - self._links_of.keys():
+            self._watchers.pop(name).cancel()
+            self._seen.pop(name, None)
+        for name in network.names:
+            if name not in self._watchers:
+                self._watch_anew(name)
 
     def _watch_anew(self, name: str) -> None:
         if name in self._watchers:
@@ -119,7 +135,8 @@ class Controller:
         revision = None
         while True:
             try:
-                status = await self._network.router(name).status(revision, WATCH_S * bool(revision))
+                wait_s = self._watch_s * bool(revision)
+                status = await self._network.router(name).status(revision, wait_s)
             except ControlError:
                 revision = None
                 self._observe(name, None)
@@ -133,7 +150,7 @@ class Controller:
         was_away = self._seen.get(name, ()) is None
         if status is None and was_away:
             return
-        self._seen[name] = None if status is None else {k.peer for k in status.links if k.up}
+        self._seen[name] = None if status is None else {k.peer: k.up for k in status.links}
         if status is None:
             self._network.log("node_down", f"{name} does not answer", node=name)
         elif was_away:
@@ -145,7 +162,13 @@ class Controller:
 
     def _observe_link(self, link: LinkId) -> None:
         a, b = link
-        is_up = b in (self._seen[a] or ()) and a in (self._seen[b] or ())
+        reports = [
+            False if (peers := self._seen[end]) is None else peers.get(other)
+            for end, other in [(a, b), (b, a)]
+        ]
+        if None in reports:  # It is being added or taken away, which is no failure.
+            return
+        is_up = all(reports)
         if is_up and self._damper.is_down(link):
             hold_s = self._damper.came_up(link, self._loop.time())
             text = f"{a} – {b} is up, and must stay so for {hold_s:.1f} s"

@@ -40,6 +40,9 @@ class Damper:
         history.trusted_from_s = now_s + hold_s
         return float(hold_s)
 
+    def keep_only(self, links: set[LinkId]) -> None:
+        self._links = {link: history for link, history in self._links.items() if link in links}
+
     def distrusted(self, now_s: float) -> set[LinkId]:
         return {link for link, history in self._links.items() if history.trusted_from_s > now_s}
 

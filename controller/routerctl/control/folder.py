@@ -5,6 +5,7 @@
     intent.json       which plan should run    controller.log
     plans/            plans, by digest         routers/N/        a lab's state folders and logs
 
+Real hosts have `hosts.json` in place of `network.json`, and `ca.crt`, `ca.key` and `bundles/`.
 Each JSON file has a format version, and is replaced whole.
 """
 
@@ -27,10 +28,12 @@ from routerctl.errors import InputError
 from routerd.files import replacing
 
 FORMAT_VERSION = 1
+HOSTS_FILE = "hosts.json"
 _LOCK_POLL_S = 0.01
 _CONTENTS = (
     *("secrets.json", "intent.json", "plans", "routers", "processes"),
     *("events.jsonl", "events.old.jsonl", "controller.json", "controller.log", "controller.lock"),
+    *("packs", "namespaces.json", "namespaces.log"),
 )
 
 Stored = TypeVar("Stored")
@@ -42,6 +45,9 @@ class Folder:
 
     def inventory(self) -> Inventory | None:
         return read_record(self.path / "network.json", Inventory)
+
+    def holds_hosts(self) -> bool:
+        return (self.path / HOSTS_FILE).exists()
 
     def running_inventory(self) -> Inventory:
         inventory = self.inventory()
@@ -61,10 +67,13 @@ class Folder:
         write_record(self.path / "secrets.json", asdict(secrets))
 
     def intent(self) -> Intent | None:
-        def parse(wanted: str, previous: str, running: str, left_out: Any, epoch: str) -> Intent:
+        def parse(
+            wanted: str, previous: str, running: str, left_out: Any, epoch: str, drained: Any = ()
+        ) -> Intent:
             before = bytes.fromhex(previous) if previous else None
             links = frozenset(link_id(*link) for link in left_out)
-            return Intent(bytes.fromhex(wanted), before, bytes.fromhex(running), links, int(epoch))
+            digests = bytes.fromhex(wanted), before, bytes.fromhex(running)
+            return Intent(*digests, links, int(epoch), frozenset(drained))
 
         return read_record(self.path / "intent.json", parse)
 
@@ -75,11 +84,14 @@ class Folder:
             "running": intent.running.hex(),
             "left_out": sorted(intent.left_out),
             "epoch": str(intent.epoch),  # Too large for some readers of JSON.
+            "drained": sorted(intent.drained),
         }
         write_record(self.path / "intent.json", fields)
 
     def clear(self) -> None:
         """Remove what an earlier network has left, and never a file that is someone else's."""
+        if self.holds_hosts():
+            raise InputError(f"{self.path} holds a network of real hosts: choose another folder")
         found = [self.path / name for name in _CONTENTS if os.path.lexists(self.path / name)]
         if found and self.inventory() is None:
             raise InputError(f"{found[0]} is in the way: choose another folder for the network")

@@ -61,15 +61,15 @@ async def _attempt(network: Network, wanted: Plan, dry_run: bool, avoid_down: bo
         if avoid_down
         else (link for link in links if not statuses.keys() >= set(link))
     )
+    if intent:
+        left_out |= intent.drained_links(links)
     before = network.plan(intent.running) if intent else None
     after = await fit_around(wanted, left_out)
     epoch = None
     if not dry_run:
-        previous = None
-        if intent:
-            previous = intent.previous if intent.wanted == wanted.digest else intent.wanted
         await asyncio.to_thread(network.keep, wanted)
-        intent = Intent(wanted.digest, previous, after.digest, left_out)
+        intent = (intent or Intent(wanted.digest, None, b"", left_out)).wanting(wanted.digest)
+        intent = replace(intent, running=after.digest, left_out=left_out)
         epoch = await change_epoch(network, statuses, after, intent, "installed")
     unreachable = [name for name in network.names if name not in statuses]
     return Installed(epoch, before, after, left_out, unreachable)
@@ -86,6 +86,7 @@ async def tidy(network: Network, statuses: Statuses) -> None:
     require_answers(statuses)
     await epochs.finish(network, statuses)
     require_answers(statuses)
+    await network.settle()
 
 
 async def fit_around(wanted: Plan, left_out: Set[LinkId]) -> Plan:

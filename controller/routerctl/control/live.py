@@ -25,17 +25,44 @@ KEPT_PLANS = 8
 
 
 class LiveNetwork(Network):
+    """A lab's. For real hosts, `hosts.network` replaces all that depends on the inventory."""
+
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.folder = Folder(path)
         self.events = EventLog(self.folder.path)
+        self.random = Random()
+        self._clients: dict[str, Client] = {}
+        self._plans: dict[bytes, Plan] = {}  # The oldest first.
+        self._open()
+        _allow_open_files(3 * len(self.names) + 512)
+
+    def _open(self) -> None:
         self.inventory = self.folder.running_inventory()
         self.secrets = self.folder.secrets()
         self.id, self.drain_s = self.inventory.id, self.inventory.drain_s
         self.names, self.links = list(self.inventory.controls), self.inventory.links
-        self.random = Random()
-        self._clients: dict[str, Client] = {}
-        self._plans: dict[bytes, Plan] = {}  # The oldest first.
-        _allow_open_files(3 * len(self.names) + 512)
+        self._members = set(self.names)
+
+    def reload(self) -> bool:
+        """Read what others have changed. Return False if the network is gone."""
+        inventory = self.folder.inventory()
+        if inventory is None or inventory.id != self.id or not inventory.is_running:
+            return False
+        self.inventory, self.secrets = inventory, self.folder.secrets()
+        self.drain_s = inventory.drain_s
+        return True
+
+    @property
+    def recomputes(self) -> bool:
+        """Whether plans leave out what has failed."""
+        return self.inventory.recompute
+
+    @property
+    def hold_s(self) -> float:
+        return self.inventory.hold_s
+
+    async def maintain(self) -> None:
+        """Do what else a controller must do for this kind of network, for as long as it runs."""
 
     async def __aenter__(self) -> Self:
         return self
@@ -49,7 +76,7 @@ class LiveNetwork(Network):
     def name(self, node: Hashable) -> str:
         """Return a router's name, or raise InputError with the names that are like it."""
         name = str(node)
-        if name not in self.inventory.controls:
+        if name not in self._members:
             raise InputError(f"no node is named {name!r}{did_you_mean(name, self.names)}")
         return name
 
@@ -68,10 +95,8 @@ class LiveNetwork(Network):
         if not self.folder.path.is_dir():
             raise gone
         async with self.folder.locked():
-            inventory = self.folder.inventory()
-            if inventory is None or inventory.id != self.id or not inventory.is_running:
+            if not self.reload():
                 raise gone
-            self.inventory, self.secrets = inventory, self.folder.secrets()
             yield
 
     def intent(self) -> Intent | None:

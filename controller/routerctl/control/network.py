@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 from typing import TYPE_CHECKING, Protocol
 
@@ -48,6 +48,15 @@ class Intent:
     left_out: frozenset[LinkId]
     epoch: int = 0
     """The epoch of the running plan. All have staged it, and any may have activated it."""
+    drained: frozenset[str] = frozenset()
+    """The nodes whose links are all left out, for maintenance."""
+
+    def wanting(self, digest: bytes) -> Intent:
+        """Return this intent for another plan, from which a rollback leads back."""
+        return self if digest == self.wanted else replace(self, wanted=digest, previous=self.wanted)
+
+    def drained_links(self, links: Iterable[LinkId]) -> frozenset[LinkId]:
+        return frozenset(link for link in links if not self.drained.isdisjoint(link))
 
 
 class NetworkGoneError(NetworkError):
@@ -72,7 +81,10 @@ class Network(ABC):
 
     @abstractmethod
     def locked(self) -> AbstractAsyncContextManager[None]:
-        """Wait to be the only one who changes the network. May raise NetworkGoneError."""
+        """Wait to be the only one who changes the network. May raise NetworkGoneError.
+
+        `names` and `links` may be others afterwards.
+        """
 
     @abstractmethod
     def intent(self) -> Intent | None:
@@ -92,3 +104,6 @@ class Network(ABC):
     @abstractmethod
     def log(self, kind: str, text: str, **facts: object) -> None:
         """Add an event to the log."""
+
+    async def settle(self) -> None:  # noqa: B027 (most networks never change their members)
+        """All routers run the intent's epoch alone. Let go of nodes and links that have left."""

@@ -26,19 +26,26 @@ async def serve(network: LiveNetwork, lifeline: int | None = None) -> None:
             raise InputError(f"the network in {network.folder.path} has a controller already")
         _rehearse(network)
         record_process(network.folder.path / "controller.json", os.getpid())
-        run = asyncio.create_task(Controller(network, recompute=network.inventory.recompute).run())
+        run = asyncio.create_task(Controller(network, recompute=network.recomputes).run())
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, run.cancel)
         if lifeline is not None:
             hold_lifeline(lifeline, run.cancel)
+        upkeep = asyncio.create_task(network.maintain())
         with suppress(asyncio.CancelledError):
             await run
+        upkeep.cancel()
 
 
 def _rehearse(network: LiveNetwork) -> None:
     """Load the compiled builders now, so that the first failure does not wait for them."""
     intent = network.intent()
     plan = network.plan(intent.wanted) if intent else None
-    if plan and network.inventory.recompute and len(network.names) <= _MOST_NODES_TO_REHEARSE:
+    if (
+        plan
+        and network.links
+        and network.recomputes
+        and len(network.names) <= _MOST_NODES_TO_REHEARSE
+    ):
         links = link_ids(plan.topology)
         plan_around(plan, {link for link in links if links[0][0] in link})

@@ -1,0 +1,1 @@
+"""Networks of real hosts: the inventory, certificates, changes without loss, and manifests."""

@@ -1,0 +1,260 @@
+"""Changing a running network to what an inventory says, without losing a packet.
+
+1. Links that must be set up anew are planned out.
+2. New links are added beside the old ones, and must come up.
+3. The new plan is installed. Its epoch commits the change.
+4. Once the old epoch has drained, old links and nodes are taken away.
+
+Whoever locks the folder after a crash undoes step 2, or finishes steps 3 and 4.
+"""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Set
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import networkx
+
+from routerctl.building import build, k_for, scheme_for
+from routerctl.control.changes import link_costs
+from routerctl.control.drain import cut_off
+from routerctl.control.install import Installed, change_epoch, fit_around, tidy
+from routerctl.control.network import Intent, LinkId
+from routerctl.control.survey import Statuses, links_down, survey
+from routerctl.control.wiring import push_links, wait_until
+from routerctl.errors import InputError, NetworkError
+from routerctl.hosts import dns
+from routerctl.hosts.layout import Layout, rewired
+from routerctl.hosts.network import HostNetwork
+from routerctl.hosts.overview import silence
+from routerctl.plan import Plan
+from routerctl.topology.load import load
+from routerctl.topology.model import Topology
+from routerd.core.epoch import epoch_counter
+
+WAIT_S = 15.0
+
+
+@dataclass(frozen=True)
+class Applied:
+    installed: Installed
+    differences: dict[str, list[Any]]
+    """Those that the plans do not tell."""
+    is_change: bool
+    obstacles: list[str]
+    """What stands in the way of a dry run's change, or what `force` has overruled."""
+
+
+async def apply(
+    network: HostNetwork,
+    new: Layout,
+    file: Path | None,
+    *,
+    dry_run: bool = False,
+    force: bool = False,
+    wait_s: float = WAIT_S,
+) -> Applied:
+    """All or nothing. New routers, and then new links, get `wait_s` to come up.
+
+    `file` becomes the inventory that commands read unless they are given another.
+    """
+    async with network.locked():
+        found = await dns.resolve(new.dns_names, network.record.addresses)
+        if unknown := sorted((a.text, a.family) for a in new.dns_names if dns.key(a) not in found):
+            raise NetworkError(f"DNS has no {unknown[0][1]} address for {unknown[0][0]}")
+        change = _Change(network, new, file, found, force, wait_s)
+        try:
+            return await (change.foresee() if dry_run else change.make())
+        except (NetworkError, InputError, OSError, asyncio.CancelledError):
+            if not dry_run:
+                with suppress(NetworkError, OSError):  # The first error is the one to tell.
+                    await change.wind_up()
+            raise
+        finally:
+            network.reload()
+
+
+def plan_for(layout: Layout, before: Plan | None) -> Plan:
+    """Build a layout's plan, keeping landmarks. If the one before still fits, return that."""
+    graph = networkx.DiGraph() if layout.directed else networkx.Graph()
+    graph.add_nodes_from(layout.hosts)
+    graph.add_weighted_edges_from(layout.costs, weight="cost")
+    topology = load(graph, directed=layout.directed, weight="cost" if layout.costs else "hops")
+    scheme = scheme_for(topology, layout.scheme)
+    k = k_for(topology, scheme, layout.k)
+    options = scheme.name, k, layout.seed
+    if before is None or (before.scheme, before.k, before.summary()["seed"]) != options:
+        return build(topology, scheme=scheme.name, k=k, seed=layout.seed)
+    is_same = _contents(before.topology) == _contents(topology)
+    return before if is_same else build(topology, previous=before)
+
+
+def _contents(topology: Topology) -> object:
+    return set(topology.names), topology.directed, link_costs(topology)
+
+
+class _Change:
+    def __init__(
+        self,
+        network: HostNetwork,
+        new: Layout,
+        file: Path | None,
+        addresses: dict[str, str],
+        force: bool,
+        wait_s: float,
+    ) -> None:
+        self._network, self._new, self._force, self._wait_s = network, new, force, wait_s
+        self._file = str(file.absolute()) if file else network.record.inventory
+        self._addresses, self._old = addresses, network.members
+        self._rewired = rewired(self._old, new)
+        self._fresh = (new.wire_of.keys() - self._old.wire_of.keys()) | (
+            self._rewired & new.wire_of.keys()
+        )
+        self._obstacles: list[str] = []
+        self._has_begun = self._is_dry = False
+        # A router that is broken or stolen must not be able to prevent its own removal.
+        self._asked = new.hosts.keys() | (() if force else self._old.hosts.keys())
+
+    async def foresee(self) -> Applied:
+        self._is_dry, self._wait_s = True, 0
+        wanted, before = await self._plans()
+        statuses = await self._reach()
+        await self._detour(statuses)
+        # A link that is not there yet is expected to come up wherever both ends answer.
+        down = links_down(self._new.wire_of.keys() - self._fresh, statuses)
+        down |= {link for link in self._fresh if not statuses.keys() >= set(link)}
+        intent, plan = await self._next(wanted, down)
+        return self._result(None, before, plan, intent, statuses)
+
+    async def make(self) -> Applied:
+        network = self._network
+        if statuses := await survey(network, self._asked & {*network.names}):
+            await tidy(network, statuses)
+        else:
+            await network.settle()
+        wanted, before = await self._plans()
+        statuses = await self._reach()
+        if detour := await self._detour(statuses):
+            members = {name: statuses[name] for name in network.names if name in statuses}
+            await change_epoch(network, members, *detour, "recomputed")
+
+        self._has_begun = True
+        current = network.intent()
+        network.store(replace(network.record, epoch_before=current.epoch if current else 0))
+        await push_links(network, statuses)
+        statuses = await self._await_links(statuses)
+        intent, plan = await self._next(wanted, links_down(self._new.wire_of, statuses))
+        if current and intent == current and self._new == self._old:
+            epoch = epoch_counter(current.epoch)
+        else:
+            await asyncio.to_thread(network.keep, wanted)
+            epoch = await change_epoch(network, statuses, plan, intent, "applied")
+        network.assume(replace(network.record, inventory=self._file), committed=True)
+        await network.settle()
+        return self._result(epoch, before, plan, intent, statuses)
+
+    async def wind_up(self) -> None:
+        """Do now what the next holder of the lock would do."""
+        network = self._network
+        network.reload()
+        if not self._has_begun:
+            return
+        if network.members is network.record.coming:
+            await tidy(network, await survey(network))
+        else:
+            await network.settle()
+
+    async def _plans(self) -> tuple[Plan, Plan | None]:
+        """Return the plan that is wanted, and the one that runs."""
+        network, intent = self._network, self._network.intent()
+        earlier = network.plan(intent.wanted) if intent else None
+        wanted = await asyncio.to_thread(plan_for, self._new, earlier)
+        return wanted, network.plan(intent.running) if intent else None
+
+    async def _reach(self) -> Statuses:
+        """Return the statuses of the old routers and the new, once the new ones answer."""
+        network, intent = self._network, self._network.intent()
+        record = replace(
+            network.record,
+            applied=self._old,
+            coming=self._new,
+            epoch_before=intent.epoch if intent else 0,
+            addresses=network.record.addresses | self._addresses,
+        )
+        network.assume(record)
+        awaited = [n for n, host in self._new.hosts.items() if self._old.hosts.get(n) != host]
+        await wait_until(network, lambda s: len(s) == len(awaited), self._wait_s, awaited)
+        statuses = await survey(network, self._asked)
+        if silent := [name for name in awaited if name not in statuses]:
+            others = f" (and {len(silent) - 1} more)" if silent[1:] else ""
+            self._object(f"{await silence(network, silent[0])}{others}")
+        return statuses
+
+    async def _detour(self, statuses: Statuses) -> tuple[Plan, Intent] | None:
+        """Return the running plan without the links to be set up anew, if it uses any."""
+        network, intent = self._network, self._network.intent()
+        working = self._rewired - links_down(self._rewired, statuses)
+        if intent is None or working <= intent.left_out:
+            return None
+        if (wanted := network.plan(intent.wanted)) is None:
+            return None
+        left_out = intent.left_out | self._rewired
+        plan = await fit_around(wanted, left_out)
+        lost = cut_off(network.running_plan(), plan) & self._new.hosts.keys()
+        if lost:
+            self._object(f"{min(lost)!r} would be cut off while its links are set up anew")
+            return None
+        return plan, replace(intent, running=plan.digest, left_out=left_out)
+
+    async def _await_links(self, statuses: Statuses) -> Statuses:
+        """Return the statuses of the routers that stay or join."""
+        network = self._network
+        names = [name for name in self._new.hosts if name in statuses]
+        awaited = [link for link in self._fresh if statuses.keys() >= set(link)]
+        patience_s = self._wait_s + network.hold_s
+        await wait_until(network, lambda s: not links_down(awaited, s), patience_s, names)
+        if not (statuses := await survey(network, names)):
+            raise NetworkError("no router answers")
+        if down := links_down(awaited, statuses):
+            wire = self._new.wire_of[min(down)]
+            ports = " and ".join(network.endpoint(end) for end in wire.ends if end != wire.dialer)
+            self._object(
+                f"the link {' – '.join(wire.ends)} does not come up: "
+                f"is {wire.transport.upper()} open to {ports}?"
+            )
+        return statuses
+
+    async def _next(self, wanted: Plan, down: Set[LinkId]) -> tuple[Intent, Plan]:
+        intent = self._network.intent() or Intent(wanted.digest, None, b"", frozenset())
+        intent = replace(intent.wanting(wanted.digest), drained=intent.drained & {*self._new.hosts})
+        left_out = frozenset(down) | intent.drained_links(self._new.wire_of)
+        plan = await fit_around(wanted, left_out)
+        return replace(intent, running=plan.digest, left_out=left_out), plan
+
+    def _object(self, obstacle: str) -> None:
+        if not (self._force or self._is_dry):
+            raise NetworkError(f"nothing was applied (--force goes on regardless): {obstacle}")
+        self._obstacles.append(obstacle)
+
+    def _result(
+        self, epoch: int | None, before: Plan | None, plan: Plan, intent: Intent, found: Statuses
+    ) -> Applied:
+        unreachable = [name for name in self._new.hosts if name not in found]
+        installed = Installed(epoch, before, plan, intent.left_out, unreachable)
+        is_change = self._new != self._old or before is None or before.digest != plan.digest
+        old, new = self._old, self._new
+        differences: dict[str, list[Any]] = {
+            "nodes_added": sorted(new.hosts.keys() - old.hosts.keys()),
+            "nodes_removed": sorted(old.hosts.keys() - new.hosts.keys()),
+            "nodes_changed": [n for n, host in new.hosts.items() if old.hosts.get(n, host) != host],
+            "links_changed": [
+                link
+                for link, wire in new.wire_of.items()
+                if link in self._rewired or old.wire_of.get(link, wire) != wire
+            ],
+        }
+        return Applied(installed, differences, is_change, self._obstacles)

@@ -1,0 +1,34 @@
+"""Routers know only IP addresses, so the controller resolves names for them."""
+
+from __future__ import annotations
+
+import asyncio
+import socket
+from collections.abc import Collection, Mapping
+
+from routerctl.control.tasks import for_each
+from routerctl.hosts.layout import Address
+
+_AT_ONCE = 8
+
+
+def key(address: Address) -> str:
+    return f"{address.text} {address.family}"
+
+
+async def resolve(names: Collection[Address], known: Mapping[str, str]) -> dict[str, str]:
+    """Return addresses by `key`. A known one stays while its name has it, or has none at all."""
+    addresses = {}
+
+    async def look_up(name: Address) -> None:
+        family = socket.AF_INET6 if name.family == "ipv6" else socket.AF_INET
+        try:
+            answers = await asyncio.get_running_loop().getaddrinfo(name.text, None, family=family)
+        except OSError:
+            answers = []
+        found, before = [str(answer[4][0]) for answer in answers], known.get(key(name))
+        if chosen := found[0] if found and before not in found else before:
+            addresses[key(name)] = chosen
+
+    await for_each(names, look_up, _AT_ONCE)
+    return addresses

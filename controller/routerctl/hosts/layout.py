@@ -1,0 +1,126 @@
+"""What an inventory says, as checked and frozen values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from ipaddress import ip_address
+from typing import Any, Literal, Self
+
+from routerctl.control.network import LinkId, link_id
+from routerd.links.config import DEFAULT_HELLO_MS
+
+Family = Literal["ipv4", "ipv6"]
+
+PORT = 7400
+CONTROL_PORT = 7401
+DRAIN_MS = 2000
+
+
+@dataclass(frozen=True)
+class Address:
+    """An IP address, or a DNS name and which of its addresses is meant."""
+
+    text: str
+    family: Family
+
+    @property
+    def is_name(self) -> bool:
+        try:
+            ip_address(self.text)
+        except ValueError:
+            return True
+        return False
+
+    @property
+    def local(self) -> str:
+        """What to listen on to be reached here. Behind NAT, a host does not have the address."""
+        if not self.is_name and ip_address(self.text).is_loopback:
+            return self.text
+        if self.text == "localhost":
+            return "::1" if self.family == "ipv6" else "127.0.0.1"
+        return "::" if self.family == "ipv6" else "0.0.0.0"
+
+
+@dataclass(frozen=True)
+class Host:
+    """Where a node's router is reached, and the IP addresses that it listens on."""
+
+    address: Address
+    listen: str
+    port: int
+    control_address: Address
+    control_listen: str
+    control_port: int
+
+
+@dataclass(frozen=True)
+class Wire:
+    """How a link's frames travel."""
+
+    ends: LinkId
+    transport: str
+    dialer: str | None
+    """For TCP."""
+    mtu: int
+    """0 for the transport's own."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    hosts: dict[str, Host]
+    wires: list[Wire]
+    costs: list[tuple[str, str, float]]
+    """One for each link or, if directed, for each arc."""
+    directed: bool = False
+    scheme: str | None = None
+    k: int | None = None
+    seed: int = 0
+    hello_ms: int = DEFAULT_HELLO_MS
+    drain_ms: int = DRAIN_MS
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        """Undo `dataclasses.asdict` and JSON."""
+
+        def host(address: Any, control_address: Any, **rest: Any) -> Host:
+            return Host(Address(**address), control_address=Address(**control_address), **rest)
+
+        parts: dict[str, Any] = {
+            "hosts": {name: host(**each) for name, each in fields["hosts"].items()},
+            "wires": [Wire(**each | {"ends": link_id(*each["ends"])}) for each in fields["wires"]],
+            "costs": [tuple(each) for each in fields["costs"]],
+        }
+        return cls(**fields | parts)
+
+    @cached_property
+    def wire_of(self) -> dict[LinkId, Wire]:
+        return {wire.ends: wire for wire in self.wires}
+
+    @property
+    def dns_names(self) -> set[Address]:
+        every = (a for host in self.hosts.values() for a in (host.address, host.control_address))
+        return {address for address in every if address.is_name}
+
+
+def rewired(old: Layout, new: Layout) -> set[LinkId]:
+    """Return the old links that cannot carry packets while the new layout is being set up."""
+
+    def place(host: Host) -> object:
+        return host.address, host.listen, host.port
+
+    moved = {n for n, host in old.hosts.items() if place(new.hosts.get(n, host)) != place(host)}
+    return {
+        link
+        for link, wire in old.wire_of.items()
+        for successor in [new.wire_of.get(link, wire)]
+        if moved.intersection(link)
+        or (wire.transport, wire.dialer) != (successor.transport, successor.dialer)
+    }
+
+
+def overlay(old: Layout, new: Layout) -> Layout:
+    """Return the new layout, with what is leaving still in place: make before break."""
+    gone = rewired(old, new) | new.wire_of.keys()
+    wires = [*new.wires, *(wire for wire in old.wires if wire.ends not in gone)]
+    return Layout(old.hosts | new.hosts, wires, [], hello_ms=new.hello_ms)
