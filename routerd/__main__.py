@@ -5,12 +5,14 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+from functools import cache
 from pathlib import Path
 
 from routerd import ConfigError, RouterError, __version__
 
 
-def _parser() -> argparse.ArgumentParser:
+@cache
+def flag_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="routerd",
         description="Run one router until SIGTERM or SIGINT. It stores what the flags and the "
@@ -34,10 +36,14 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main() -> None:
-    flags = _parser().parse_args()
-    # aiohttp loads the system's certificates on import, which is slow and of no use here.
+def skip_system_certificates() -> None:
+    """aiohttp loads them on import, which is slow and of no use to a router."""
     os.environ["SSL_CERT_FILE"] = os.devnull
+
+
+def main(args: list[str] | None = None) -> None:
+    flags = flag_parser().parse_args(args)
+    skip_system_certificates()
     try:
         from routerd.daemon import run  # Slow to import, so --help does without.
 

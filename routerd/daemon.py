@@ -6,6 +6,7 @@ import asyncio
 import logging
 import signal
 from argparse import Namespace
+from collections.abc import Coroutine
 from pathlib import Path
 
 from google.protobuf.message import Message
@@ -25,22 +26,31 @@ _log = logging.getLogger(__name__)
 
 
 def run(flags: Namespace) -> None:
+    run_loop(_serve(flags))
+
+
+def run_loop(serving: Coroutine[None, None, None]) -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     try:
         from uvloop import new_event_loop
     except ImportError:
         from asyncio import new_event_loop  # type: ignore[assignment]
     with asyncio.Runner(loop_factory=new_event_loop) as runner:
-        runner.run(_serve(flags))
+        runner.run(serving)
 
 
-async def _serve(flags: Namespace) -> None:
+def stop_event(lifeline: int | None) -> asyncio.Event:
+    """Return an event that is set when this process should end."""
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    if flags.lifeline is not None:
-        hold_lifeline(flags.lifeline, stop.set)
+    if lifeline is not None:
+        hold_lifeline(lifeline, stop.set)
+    return stop
 
+
+async def _serve(flags: Namespace) -> None:
+    stop = stop_event(flags.lifeline)
     links, links_name = _read(flags.links, LinkConfig)
     config, config_name = _read(flags.config, NodeConfig)
     if flags.name is not None:

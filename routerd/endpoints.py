@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import socket
+from functools import lru_cache
 from ipaddress import ip_address
 from typing import NamedTuple
 
@@ -13,14 +14,15 @@ class Endpoint(NamedTuple):
     host: str
     port: int
 
-    @classmethod
-    def parse(cls, text: str) -> Endpoint:
+    @staticmethod
+    @lru_cache(maxsize=64)  # The links of a pack all name the same few.
+    def parse(text: str) -> Endpoint:
         host, _, port = text.rpartition(":")
         is_bracketed = host.startswith("[") and host.endswith("]")
         try:
             address = ip_address(host[1:-1] if is_bracketed else host)
             if is_bracketed == (address.version == 6) and port.isdigit() and int(port) < 2**16:
-                return cls(str(address), int(port))
+                return Endpoint(str(address), int(port))
         except ValueError:
             pass
         raise ConfigError(f"{text!r} is no endpoint, such as 192.0.2.1:7400 or [2001:db8::1]:7400")

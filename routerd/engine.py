@@ -59,6 +59,9 @@ class Engine:
             self.core.activate(table.epoch)
         if links is not None or self._state.HasField("links"):
             await self._set_links(link_config)
+            if link_config.on_demand:  # The neighbours may hold sessions from before a restart.
+                for link in self.exchange.switchboard.links.values():
+                    link.hello()
         else:
             await self._save(self.core, None)
 

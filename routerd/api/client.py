@@ -5,15 +5,15 @@ from __future__ import annotations
 import asyncio
 import ssl
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from math import inf
-from pathlib import Path
 from typing import TypeVar
 
 import aiohttp
 from google.protobuf.message import DecodeError, Message
 
-from routerd.api.protocol import ERRORS, LENGTH_BYTES, PROTOBUF, parse_address
+from routerd.api.connections import Connections
+from routerd.api.protocol import ERRORS, LENGTH_BYTES
 from routerd.errors import ControlError, ServiceInUseError
 from routerd.inbox import Backlog
 from routerd.sender import DEFAULT_TIMEOUT_S
@@ -32,20 +32,20 @@ Answer = TypeVar("Answer", bound=Message)
 class Client:
     """Raises ControlError if the router is away, and otherwise what the router itself would."""
 
-    def __init__(self, address: str, name: str, token: str, tls: ssl.SSLContext | None = None):
-        self.name = name
-        place = parse_address(address)
-        connector: aiohttp.BaseConnector
-        if isinstance(place, Path):
-            self._base, connector = "http://router", aiohttp.UnixConnector(str(place), limit=0)
-        else:
-            self._base = f"{'https' if tls else 'http'}://{place}"
-            connector = aiohttp.TCPConnector(ssl=tls or True, limit=0)
-        self._session = aiohttp.ClientSession(
-            connector=connector,
-            headers={"Authorization": f"Bearer {token}", "Accept": PROTOBUF},
-            timeout=aiohttp.ClientTimeout(),
-        )
+    def __init__(
+        self,
+        address: str,
+        name: str,
+        token: str,
+        tls: ssl.SSLContext | None = None,
+        *,
+        tls_name: str | None = None,
+    ) -> None:
+        """With `tls_name`, the certificate must be for that name instead of the address."""
+        self.name, self._tls_name = name, tls_name
+        self._headers = {"Authorization": f"Bearer {token}"}
+        self._connections = Connections.share(address, tls)
+        self._is_closed = False
         self._sends = asyncio.Semaphore(MAX_SENDS_AT_ONCE)
         self._streams: set[asyncio.Task[None]] = set()
         self._let_go_at_s: dict[int, float] = {}
@@ -54,7 +54,9 @@ class Client:
         for stream in self._streams:
             stream.cancel()
         await asyncio.gather(*self._streams, return_exceptions=True)
-        await self._session.close()
+        if not self._is_closed:
+            self._is_closed = True
+            await self._connections.release()
 
     async def status(self, after: int | None = None, wait_s: float = 0) -> Status:
         """With `after`, wait up to `wait_s` for another revision than that."""
@@ -117,22 +119,28 @@ class Client:
         timeout_s: float = CHANGE_TIMEOUT_S,
         query: Mapping[str, str] | None = None,
     ) -> Answer:
+        may_linger = route == "send" or bool(query)
         with self._reaching():
-            async with asyncio.timeout(timeout_s):
-                async with await self._open(method, route, body, query or {}) as response:
-                    return answer.FromString(await response.read())
+            async with (
+                nullcontext() if may_linger else self._connections.turn,
+                asyncio.timeout(timeout_s),
+                await self._open(method, route, body, query or {}) as response,
+            ):
+                return answer.FromString(await response.read())
 
     async def _open(
         self, method: str, route: str, body: Message | None, query: Mapping[str, str]
     ) -> aiohttp.ClientResponse:
-        if self._session.closed:
+        if self._is_closed:
             raise ControlError(f"the connection to router {self.name!r} is closed")
-        response = await self._session.request(
+        response = await self._connections.session.request(
             method,
-            f"{self._base}/v1/{route}",
+            f"{self._connections.base}/v1/{route}",
             params={"router": self.name, **query},
             data=None if body is None else aiohttp.BytesPayload(body.SerializeToString()),
+            headers=self._headers,
             allow_redirects=False,
+            server_hostname=self._tls_name,
         )
         if response.status == 200:
             return response

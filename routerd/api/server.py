@@ -37,12 +37,13 @@ class ControlServer:
 
     def __init__(self, settings: Settings, default_socket: Path) -> None:
         self._address = parse_address(settings.control) if settings.control else default_socket
-        self._tls = _tls_context(settings)
+        self._tls = _tls_context(settings, default_socket.parent)
         if isinstance(self._address, Endpoint) and not (self._tls or self._address.is_loopback):
             raise ConfigError(
                 f"the control API may listen on {self._address} only with TLS: "
                 "give --tls-cert and --tls-key"
             )
+        self.max_connections = MAX_CONNECTIONS
         self._routers: dict[str, tuple[Engine, Tokens]] = {}
         self._strangers: dict[web.RequestHandler, None] = {}  # The oldest first.
         self._http = web.Server(
@@ -64,12 +65,16 @@ class ControlServer:
     def add(self, engine: Engine, tokens: Tokens) -> None:
         self._routers[engine.name] = (engine, tokens)
 
+    def remove(self, name: str) -> None:
+        del self._routers[name]
+
     async def start(self) -> None:
         loop = asyncio.get_running_loop()
         serve = loop.create_unix_server if isinstance(self._address, Path) else loop.create_server
         self._listener = await serve(
             self._accept,
             sock=self._socket,
+            backlog=socket.SOMAXCONN,
             ssl=self._tls,
             ssl_handshake_timeout=TLS_HANDSHAKE_TIMEOUT_S if self._tls else None,
         )
@@ -107,7 +112,7 @@ class ControlServer:
             if route.needs_admin:
                 return _refuse(request, 403, "this call needs the admin token")
         if request.protocol in self._strangers:
-            if len(self._http.connections) > MAX_CONNECTIONS:
+            if len(self._http.connections) > self.max_connections:
                 return _refuse(request, 503, "there are too many connections")
             del self._strangers[request.protocol]
         try:
@@ -136,13 +141,14 @@ def _is_bad_http(error: BaseException | None) -> bool:
     return isinstance(error, HttpProcessingError | ConnectionError)
 
 
-def _tls_context(settings: Settings) -> ssl.SSLContext | None:
+def _tls_context(settings: Settings, folder: Path) -> ssl.SSLContext | None:
     if not (settings.tls_cert or settings.tls_key):
         return None
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.minimum_version = ssl.TLSVersion.TLSv1_3
     try:
-        context.load_cert_chain(settings.tls_cert, settings.tls_key or None, password="")
+        key = folder / settings.tls_key if settings.tls_key else None
+        context.load_cert_chain(folder / settings.tls_cert, key, password="")
     except OSError as error:
         files = f"{settings.tls_cert!r} and {settings.tls_key!r}"
         raise ConfigError(f"cannot use {files} for TLS: {error.strerror}") from None

@@ -11,6 +11,7 @@ from google.protobuf.unknown_fields import UnknownFieldSet
 from routerd.core import limits
 from routerd.core.errors import ConfigError
 from routerd.endpoints import Endpoint
+from routerd.links.impairment import MAX_DELAY_US, MILLION, MIN_RATE_BPS, UNIMPAIRED, Impairment
 from routerd.wire.v1 import link_config_pb2 as wire
 
 KEY_BYTES = 32
@@ -31,6 +32,7 @@ class LinkSpec:
     keys: tuple[bytes, ...] = field(repr=False)
     mtu: int
     cut: bool
+    impairment: Impairment
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +44,7 @@ class LinkSettings:
     hello_interval_ms: int
     hold_ms: int
     links: tuple[LinkSpec, ...]
+    on_demand: bool
 
 
 def parse_link_config(data: bytes) -> wire.LinkConfig:
@@ -60,7 +63,8 @@ def check_link_config(config: wire.LinkConfig) -> LinkSettings:
             f"the link config has format version {config.format_version}, "
             f"and this router reads version {limits.LINK_CONFIG_VERSION}"
         )
-    if any(len(UnknownFieldSet(part)) for part in (config, *config.links)):
+    impairments = [link.impairment for link in config.links if link.HasField("impairment")]
+    if any(len(UnknownFieldSet(part)) for part in (config, *config.links, *impairments)):
         raise ConfigError("the link config has fields that this router does not know")
     _within("the bytes of the network's id", len(config.network.encode()), 0, limits.MAX_NAME_BYTES)
     check_name(config.name)
@@ -79,8 +83,12 @@ def check_link_config(config: wire.LinkConfig) -> LinkSettings:
             links.append(_check_link(link, udp, tcp))
         except ConfigError as error:
             raise ConfigError(f"the link to {link.peer!r}: {error}") from None
-    hold_ms = interval_ms * misses
-    return LinkSettings(config.network, config.name, udp, tcp, interval_ms, hold_ms, tuple(links))
+    if config.on_demand and any(link.over_tcp for link in links):
+        raise ConfigError("links on demand need UDP")
+    timers = interval_ms, interval_ms * misses
+    return LinkSettings(
+        config.network, config.name, udp, tcp, *timers, tuple(links), config.on_demand
+    )
 
 
 def links_digest(config: wire.LinkConfig) -> bytes:
@@ -111,7 +119,17 @@ def _check_link(link: wire.Link, udp: Endpoint | None, tcp: Endpoint | None) -> 
         raise ConfigError("it needs an endpoint to dial, or tcp_listen to be dialled")
     if not over_tcp and not (endpoint and udp and endpoint.family == udp.family):
         raise ConfigError("it needs an endpoint, and udp_listen of the same IP version")
-    return LinkSpec(link.peer, over_tcp, endpoint, tuple(link.keys), mtu, link.cut)
+    impairment = _check_impairment(link.impairment) if link.HasField("impairment") else UNIMPAIRED
+    return LinkSpec(link.peer, over_tcp, endpoint, tuple(link.keys), mtu, link.cut, impairment)
+
+
+def _check_impairment(given: wire.Impairment) -> Impairment:
+    _within("delay_us", given.delay_us, 0, MAX_DELAY_US)
+    _within("jitter_us", given.jitter_us, 0, MAX_DELAY_US)
+    _within("loss_ppm", given.loss_ppm, 0, MILLION)
+    if 0 < given.rate_bps < MIN_RATE_BPS:
+        raise ConfigError(f"rate_bps must be 0, or at least {MIN_RATE_BPS:,}")
+    return Impairment(given.delay_us, given.jitter_us, given.loss_ppm, given.rate_bps)
 
 
 def _within(what: str, value: int, least: int, most: int) -> None:

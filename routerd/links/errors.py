@@ -19,6 +19,8 @@ class Fault(StrEnum):
     INCOMPLETE = auto()
     """The other fragments of a packet never came."""
     CUT = auto()
+    IMPAIRED = auto()
+    """The link loses frames on purpose."""
     SEND_FAILED = auto()
 
 

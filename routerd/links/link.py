@@ -12,12 +12,15 @@ from google.protobuf.message import DecodeError
 from routerd.links.config import LinkSettings, LinkSpec
 from routerd.links.errors import Fault, FrameError
 from routerd.links.fragments import Reassembler, split
+from routerd.links.impairment import Shaper
 from routerd.links.sealing import Seal, Session
 from routerd.wire.v1.frame_pb2 import Contents, Frame
 
 # The most that a frame adds to one packet or fragment, and to each further packet.
 FRAME_OVERHEAD_BYTES = 96
 PACKET_OVERHEAD_BYTES = 4
+# How many packets may wait for the session of a link on demand.
+MAX_EARLY_PACKETS = 128
 
 
 class Wire(Protocol):
@@ -34,6 +37,7 @@ class Link:
     def __init__(self, settings: LinkSettings, spec: LinkSpec, drops: Counter[str]) -> None:
         self.peer = spec.peer
         self.wire: Wire | None = None
+        self.shaper: Shaper | None = None
         self.seal = Seal(settings.network, settings.name, spec.peer)
         self.hears = False
         self.is_heard = False
@@ -45,6 +49,7 @@ class Link:
         self._drops = drops
         self._batch: list[bytes] = []
         self._batch_bytes = 0
+        self._early: tuple[bytes, ...] = ()
         # A random start, so that the pieces from before a restart fit none from after it.
         self._split_number = randbits(32)
         self._reassembler = Reassembler(drops)
@@ -52,21 +57,35 @@ class Link:
 
     @property
     def up(self) -> bool:
-        return self.hears and self.is_heard
+        return not self.spec.cut if self._on_demand else self.hears and self.is_heard
 
     def configure(self, settings: LinkSettings, spec: LinkSpec) -> None:
         self.flush()
         self.spec = spec
-        self._hold_ms = settings.hold_ms
+        self._on_demand = settings.on_demand
+        self._hold_ms = settings.hold_ms + 2 * spec.impairment.jitter_us // 1000
         self._room_bytes = spec.mtu - FRAME_OVERHEAD_BYTES
         self.seal.set_keys(spec.keys)
         if self.seal.session is None:
             self.hears = self.is_heard = False
 
+    def impair(self, shaper: Shaper) -> None:
+        """Put the configured impairment into effect."""
+        self.shaper = shaper
+        gap_ms = self.spec.impairment.longest_delay_ms - shaper.impairment.longest_delay_ms
+        if gap_ms > 0 and self.seal.session:
+            # A longer delay begins with a silence, which the peer must not take for a failure.
+            self._hold_ms += gap_ms
+            self._send(Contents(), self.seal.session, self.wire)
+            self._hold_ms -= gap_ms
+        shaper.impairment = self.spec.impairment
+
     def enqueue(self, packet: bytes) -> bool:
         """Add a packet to the next frame, which `flush` sends. Return False if there is no room."""
-        if self.wire is None or self.wire.congested:
+        if self.wire is None or self.wire.congested or (self.shaper and self.shaper.congested):
             return False
+        if self._on_demand and self.seal.session is None:
+            return self._await_session(packet)
         self.packets_sent += 1
         if self._batch_bytes + len(packet) > self._room_bytes:
             self.flush()
@@ -124,7 +143,12 @@ class Link:
             return ()
 
         session = self.seal.session
-        opened, is_latest = self.seal.open(frame)
+        try:
+            opened, is_latest = self.seal.open(frame)
+        except FrameError as error:
+            if self._on_demand and error.fault is Fault.UNKNOWN_SESSION:
+                self.hello()  # We have lost the session, and nothing else would tell the peer.
+            raise
         try:
             contents = Contents.FromString(opened)
         except DecodeError:
@@ -136,6 +160,7 @@ class Link:
             self.deadline_s = now_s + contents.hold_ms / 1000
             if is_news:
                 self._send(Contents(), self.seal.session, self.wire)
+                self._send_early()
         packets: Sequence[bytes] = contents.packets
         if contents.HasField("fragment"):
             whole = self._reassembler.add(contents.fragment, now_s)
@@ -143,15 +168,32 @@ class Link:
         self.packets_received += len(packets)
         return packets
 
+    def _await_session(self, packet: bytes) -> bool:
+        has_room = len(self._early) < MAX_EARLY_PACKETS
+        if has_room:
+            self._early += (packet,)
+        self.hello()
+        return has_room
+
+    def _send_early(self) -> None:
+        early, self._early = self._early, ()
+        for packet in early:
+            if not self.enqueue(packet):
+                self._drops[Fault.SEND_FAILED] += 1
+        self.flush()
+
     def _send(self, contents: Contents, session: Session | None, wire: Wire | None) -> None:
         if session is None:
             self._drops[Fault.SEND_FAILED] += 1
             return
         contents.hears, contents.hold_ms = self.hears, self._hold_ms + self.grace_ms
-        self._put(session.seal(contents.SerializeToString()), wire)
+        has_data = self.shaper is not None and bool(contents.packets or contents.fragment.data)
+        self._put(session.seal(contents.SerializeToString()), wire, has_data)
 
-    def _put(self, frame: bytes, wire: Wire | None) -> None:
+    def _put(self, frame: bytes, wire: Wire | None, has_data: bool = False) -> None:
         if self.spec.cut:
             self._drops[Fault.CUT] += 1
+        elif wire and self.shaper:
+            self.shaper.put(frame, wire, has_data=has_data)
         elif wire is None or not wire.send(frame):
             self._drops[Fault.SEND_FAILED] += 1

@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from routerd.core.errors import ConfigError
 from routerd.endpoints import Endpoint
 from routerd.links.config import LinkSettings
+from routerd.links.link import Link
 from routerd.links.switchboard import Switchboard
 from routerd.links.tcp import TcpLinks
 from routerd.links.udp import UdpLinks, bind_udp
@@ -21,13 +22,14 @@ class Sockets:
         self._tcp_socket: socket.socket | None = None
         self._udp: UdpLinks | None = None
         self._tcp: TcpLinks | None = None
+        self._links: list[Link] = []
 
     @contextmanager
     def binding(self, settings: LinkSettings) -> Iterator[tuple[Endpoint | None, Endpoint | None]]:
         with ExitStack() as undo:
             udp = _bind("UDP", settings.udp_listen, self._udp_socket, bind_udp, undo)
-            tcp = _bind("TCP", settings.tcp_listen, self._tcp_socket, _bind_tcp, undo)
-            yield _endpoint(udp), _endpoint(tcp)
+            tcp = _bind("TCP", settings.tcp_listen, self._tcp_socket, bind_tcp, undo)
+            yield bound_endpoint(udp), bound_endpoint(tcp)
             undo.pop_all()
         self._udp_socket, self._tcp_socket = udp, tcp
 
@@ -38,13 +40,11 @@ class Sockets:
         if self._udp_socket:
             self._udp = self._udp or UdpLinks(self._udp_socket, switchboard)
             self._udp.attach()
-        if (
-            self._tcp
-            or self._tcp_socket
-            or any(k.spec.over_tcp for k in switchboard.links.values())
-        ):
+        before, self._links = self._links, list(switchboard.links.values())
+        if self._tcp or self._tcp_socket or any(link.spec.over_tcp for link in self._links):
             self._tcp = self._tcp or TcpLinks(switchboard)
-            await self._tcp.attach(self._tcp_socket)
+            self._tcp.serve(before, self._links)
+            await self._tcp.listen(self._tcp_socket)
 
     async def close(self) -> None:
         if self._udp:
@@ -53,7 +53,7 @@ class Sockets:
             await self._tcp.close()
 
 
-def _bind_tcp(endpoint: Endpoint) -> socket.socket:
+def bind_tcp(endpoint: Endpoint) -> socket.socket:
     return socket.create_server(endpoint, family=endpoint.family)
 
 
@@ -66,7 +66,7 @@ def _bind(
 ) -> socket.socket | None:
     if wanted is None:
         return None
-    if (bound := _endpoint(held)) and wanted in (bound, bound._replace(port=0)):
+    if (bound := bound_endpoint(held)) and wanted in (bound, bound._replace(port=0)):
         return held
     try:
         return undo.enter_context(bind(wanted))
@@ -75,5 +75,5 @@ def _bind(
         raise ConfigError(f"cannot listen on {transport} {wanted}: {cause}") from None
 
 
-def _endpoint(bound: socket.socket | None) -> Endpoint | None:
+def bound_endpoint(bound: socket.socket | None) -> Endpoint | None:
     return Endpoint(*bound.getsockname()[:2]) if bound else None

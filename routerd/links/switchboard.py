@@ -15,6 +15,7 @@ from routerd.core.limits import FRAME_VERSION, MAX_FRAME_BYTES
 from routerd.endpoints import Endpoint
 from routerd.links.config import LinkSettings
 from routerd.links.errors import Fault, FrameError
+from routerd.links.impairment import Shaper
 from routerd.links.link import Link, Wire
 from routerd.wire.v1.frame_pb2 import Frame
 
@@ -54,7 +55,7 @@ class Switchboard:
         self._loop = asyncio.get_running_loop()
         self._by_tag: dict[int, Link] = {}
         self._unflushed: dict[str, Link] = {}
-        self._network = ""
+        self._network, self._on_demand = "", False
         self._interval_s = self._hello_at_s = self._wake_at_s = 0.0
         self._grace_s = self._grace_until_s = 0.0
         self._timer: asyncio.TimerHandle | None = None
@@ -63,13 +64,19 @@ class Switchboard:
         """Apply a config. A link that stays keeps its session."""
         kept = self.links if settings.network == self._network else {}
         self._network, self._interval_s = settings.network, settings.hello_interval_ms / 1000
-        self.links = {}
+        before, self.links = self.links, {}
         for spec in settings.links:
             link = self.links[spec.peer] = kept.get(spec.peer) or Link(settings, spec, self.drops)
             link.configure(settings, spec)
+            if link.shaper or any(spec.impairment):
+                link.impair(link.shaper or Shaper(self._random, self.drops))
             self._note(link)
+        for peer, link in before.items():
+            if link.shaper and self.links.get(peer) is not link:
+                link.shaper.close()
         self._by_tag = {link.seal.receiving_tag: link for link in self.links.values()}
         self.up.intersection_update(self.links)
+        self._on_demand = settings.on_demand
         self._hello_at_s = self._loop.time()
         self._wake_at(self._hello_at_s)
 
@@ -77,6 +84,9 @@ class Switchboard:
         self._flush()
         if self._timer:
             self._timer.cancel()
+        for link in self.links.values():
+            if link.shaper:
+                link.shaper.close()
         self.links, self._by_tag = {}, {}
         self.up.clear()
 
@@ -91,9 +101,16 @@ class Switchboard:
 
     def receive(self, data: bytes, via: Wire | None = None) -> Link | None:
         """Handle bytes from anyone. Return their link, unless they were dropped."""
+        try:
+            frame = decode_frame(data)
+        except FrameError as error:
+            self.drops[error.fault] += 1
+            return None
+        return self.accept(frame, via)
+
+    def accept(self, frame: Frame, via: Wire | None) -> Link | None:
         now_s = self._loop.time()
         try:
-            frame = _decode(data)
             link = self._by_tag.get(frame.link)
             if link is None or link.spec.over_tcp != (via is not None):
                 raise FrameError(Fault.UNKNOWN_LINK)
@@ -104,7 +121,7 @@ class Switchboard:
         except FrameError as error:
             self.drops[error.fault] += 1
             return None
-        if link.hears and link.deadline_s < self._wake_at_s:
+        if link.hears and link.deadline_s < self._wake_at_s and not self._on_demand:
             self._wake_at(link.deadline_s)  # The peer's hellos are faster than ours.
         for packet in packets:
             self._on_packet(packet, now_s)
@@ -139,6 +156,11 @@ class Switchboard:
         self._timer = self._loop.call_at(time_s + _TIMER_SLACK_S, self._wake)
 
     def _wake(self) -> None:
+        if self._on_demand:  # Once after each config, and only for sessions that need new keys.
+            for link in self.links.values():
+                if link.seal.rekeying:
+                    link.hello()
+            return
         now_s = self._loop.time()
         # If we were held up, the peers' hellos may be waiting unread. Their silence proves nothing.
         late_s = now_s - self._wake_at_s
@@ -172,7 +194,7 @@ class Switchboard:
         return round(self._grace_s * 1000)
 
 
-def _decode(data: bytes) -> Frame:
+def decode_frame(data: bytes) -> Frame:
     if len(data) > MAX_FRAME_BYTES:
         raise FrameError(Fault.OVERSIZED)
     try:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import asyncio
 import socket
+from collections import Counter
+from collections.abc import Collection
 from contextlib import suppress
 from random import uniform
-from typing import cast
+from typing import Protocol, cast
 
 from routerd.core.limits import MAX_FRAME_BYTES
 from routerd.endpoints import Endpoint
 from routerd.links.errors import Fault
-from routerd.links.link import Link
-from routerd.links.switchboard import Switchboard
+from routerd.links.link import Link, Wire
 
 MAX_QUEUE_BYTES = 1024 * 1024
 MAX_STRANGERS = 256
@@ -21,6 +22,15 @@ PATIENCE_S = 5.0
 FIRST_RETRY_S = 0.05
 LAST_RETRY_S = 1.0
 _LENGTH_BYTES = 4
+
+
+class Receiver(Protocol):
+    """A router's Switchboard, or what stands for several."""
+
+    drops: Counter[str]
+
+    def receive(self, data: bytes, via: Wire | None = None) -> Link | None: ...
+    def disconnect(self, link: Link) -> None: ...
 
 
 class _Connection(asyncio.BufferedProtocol):
@@ -101,25 +111,29 @@ class _Connection(asyncio.BufferedProtocol):
 
 
 class TcpLinks:
-    def __init__(self, switchboard: Switchboard) -> None:
+    def __init__(self, switchboard: Receiver) -> None:
         self.switchboard = switchboard
         self.scratch = memoryview(bytearray(64 * 1024))
         self.socket: socket.socket | None = None
         self._server: asyncio.Server | None = None
         self._strangers: dict[_Connection, None] = {}  # The oldest first.
         self._assigned: dict[Link, _Connection] = {}
-        self._dialers: dict[tuple[Link, Endpoint], asyncio.Task[None]] = {}
+        self._dialers: dict[Link, tuple[Endpoint, asyncio.Task[None]]] = {}
 
-    async def attach(self, listener: socket.socket | None) -> None:
+    def serve(self, before: Collection[Link], links: Collection[Link]) -> None:
+        """Carry one router's links in place of those that it had before."""
+        wanted = {link: link.spec.endpoint for link in links if link.spec.over_tcp}
+        for link in before:
+            if link not in wanted and link in self._assigned:
+                self._assigned[link].close()
+            if link in self._dialers and self._dialers[link][0] != wanted.get(link):
+                self._dialers.pop(link)[1].cancel()
+        for link, to in wanted.items():
+            if to and link not in self._dialers:
+                self._dialers[link] = to, asyncio.create_task(self._dial(link, to))
+
+    async def listen(self, listener: socket.socket | None) -> None:
         loop = asyncio.get_running_loop()
-        links = {link for link in self.switchboard.links.values() if link.spec.over_tcp}
-        for link in self._assigned.keys() - links:
-            self._assigned[link].close()
-        wanted = {(link, link.spec.endpoint) for link in links if link.spec.endpoint}
-        for dial in self._dialers.keys() - wanted:
-            self._dialers.pop(dial).cancel()
-        for dial in wanted - self._dialers.keys():
-            self._dialers[dial] = loop.create_task(self._dial(*dial))
         if listener is not self.socket:
             if self._server:
                 self._server.close()
@@ -133,10 +147,11 @@ class TcpLinks:
         connections = [*self._strangers, *self._assigned.values()]
         for connection in connections:
             connection.close(gently=True)
-        for dialer in self._dialers.values():
+        dialers = [dialer for _, dialer in self._dialers.values()]
+        for dialer in dialers:
             dialer.cancel()
         endings = [connection.closed.wait() for connection in connections]
-        await asyncio.gather(*self._dialers.values(), *endings, return_exceptions=True)
+        await asyncio.gather(*dialers, *endings, return_exceptions=True)
 
     def admit(self, connection: _Connection) -> None:
         """Past the limit the oldest stranger goes, so that idle ones cannot lock neighbours out."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import selectors
 import socket
+from collections.abc import Callable
 from contextlib import suppress
 
 from routerd.endpoints import Endpoint
@@ -13,8 +14,8 @@ from routerd.links.switchboard import Switchboard
 BUFFER_BYTES = 1024 * 1024
 MAX_OWN_SOCKETS = 64
 # What the sockets share in one turn of the loop, so that none starves another or the hellos.
-_TURN_FRAMES = 32
-_TURN_BYTES = 32 * 1024
+TURN_FRAMES = 32
+_TURN_BYTES_PER_FRAME = 1024
 
 
 def bind_udp(endpoint: Endpoint, *, beside_another: bool = False) -> socket.socket:
@@ -34,7 +35,7 @@ def bind_udp(endpoint: Endpoint, *, beside_another: bool = False) -> socket.sock
     return bound
 
 
-class _UdpWire:
+class UdpWire:
     congested = False
 
     def __init__(self, through: socket.socket, to: Endpoint | None) -> None:
@@ -51,6 +52,48 @@ class _UdpWire:
         return True
 
 
+class UdpReader:
+    """Reads any number of sockets, in turns, and closes them."""
+
+    def __init__(self, receive: Callable[[bytes], object], turn_frames: int = TURN_FRAMES) -> None:
+        self._receive, self._turn_frames = receive, turn_frames
+        self._loop = asyncio.get_running_loop()
+        # The loop watches only this selector. uvloop would stop watching a socket for good once
+        # it reports an error, as a connected one does whenever its neighbour is not running.
+        self._selector = selectors.DefaultSelector()
+        self._loop.add_reader(self._selector, self._read_all)
+
+    def add(self, readable: socket.socket) -> None:
+        self._selector.register(readable, selectors.EVENT_READ, readable)
+
+    def remove(self, closing: socket.socket) -> None:
+        self._selector.unregister(closing)
+        closing.close()
+
+    def close(self) -> None:
+        for key in list(self._selector.get_map().values()):
+            self.remove(key.data)
+        self._loop.remove_reader(self._selector)
+        self._selector.close()
+
+    def _read_all(self) -> None:
+        ready = self._selector.select(0)
+        for key, _ in ready:
+            self._read(key.data, self._turn_frames // len(ready) or 1)
+
+    def _read(self, readable: socket.socket, frames: int) -> None:
+        budget_bytes = frames * _TURN_BYTES_PER_FRAME
+        for _ in range(frames):
+            try:
+                data = readable.recv(65_536)
+            except OSError:  # Nothing more, or ICMP from a dead neighbour, which hellos notice.
+                return
+            self._receive(data)
+            budget_bytes -= len(data)
+            if budget_bytes <= 0:
+                return
+
+
 class UdpLinks:
     """Each neighbour also gets a connected socket on the port, and so a kernel queue of its own.
 
@@ -61,13 +104,9 @@ class UdpLinks:
     def __init__(self, shared: socket.socket, switchboard: Switchboard) -> None:
         self.socket = shared
         self._switchboard = switchboard
-        self._loop = asyncio.get_running_loop()
         self._own: dict[Endpoint, socket.socket] = {}
-        # The loop watches only this selector. uvloop would stop watching a socket for good once
-        # it reports an error, as a connected one does whenever its neighbour is not running.
-        self._selector = selectors.DefaultSelector()
-        self._selector.register(shared, selectors.EVENT_READ, shared)
-        self._loop.add_reader(self._selector, self._read_all)
+        self._reader = UdpReader(switchboard.receive)
+        self._reader.add(shared)
 
     def attach(self) -> None:
         links = self._switchboard.links.values()
@@ -75,16 +114,13 @@ class UdpLinks:
             (link, to) for link in links if not link.spec.over_tcp and (to := link.spec.endpoint)
         ]
         for endpoint in self._own.keys() - {to for _, to in wanted}:
-            self._close(self._own.pop(endpoint))
+            self._reader.remove(self._own.pop(endpoint))
         for link, to in wanted:
             own = self._own.get(to) or self._connect(to)
-            link.wire = _UdpWire(own, None) if own else _UdpWire(self.socket, to)
+            link.wire = UdpWire(own, None) if own else UdpWire(self.socket, to)
 
     def close(self) -> None:
-        for each in (*self._own.values(), self.socket):
-            self._close(each)
-        self._loop.remove_reader(self._selector)
-        self._selector.close()
+        self._reader.close()
 
     def _connect(self, to: Endpoint) -> socket.socket | None:
         if len(self._own) == MAX_OWN_SOCKETS:
@@ -99,25 +135,5 @@ class UdpLinks:
             own.close()
             return None
         self._own[to] = own
-        self._selector.register(own, selectors.EVENT_READ, own)
+        self._reader.add(own)
         return own
-
-    def _close(self, closing: socket.socket) -> None:
-        self._selector.unregister(closing)
-        closing.close()
-
-    def _read_all(self) -> None:
-        ready = self._selector.select(0)
-        for key, _ in ready:
-            self._read(key.data, _TURN_FRAMES // len(ready) or 1, _TURN_BYTES // len(ready))
-
-    def _read(self, readable: socket.socket, frames: int, budget_bytes: int) -> None:
-        for _ in range(frames):
-            try:
-                data = readable.recv(65_536)
-            except OSError:  # Nothing more, or ICMP from a dead neighbour, which hellos notice.
-                return
-            self._switchboard.receive(data)
-            budget_bytes -= len(data)
-            if budget_bytes <= 0:
-                return

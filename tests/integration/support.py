@@ -1,13 +1,16 @@
 """Helpers for tests that start real daemons."""
 
 import asyncio
+import os
 import subprocess
 import sys
 from itertools import pairwise
 
 import networkx as nx
 import psutil
+import pytest
 
+from routerctl.lab.backends import lacks
 from tests.router.support import until
 
 GEANT = "topohub:topozoo/Geant2012"
@@ -59,3 +62,10 @@ async def settled(lab, left_out):
         return is_planned and epochs == {installs[-1]["epoch"]}
 
     await until(has_settled)
+
+
+def require(backend):
+    """Skip a test whose back end cannot run here. In CI, all must."""
+    if missing := lacks(backend):
+        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        stop(f"{backend} needs {' and '.join(lack.what for lack in missing)}")

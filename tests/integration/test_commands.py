@@ -70,6 +70,11 @@ def test_a_lab_from_up_to_down(ring, tmp_path):
     assert ask("rollback")["after"]["scheme"] == "roundtrip"
     run("keys", "rotate")
 
+    shown = run("link", "set", C, D, "--delay", "1.5ms", "--rate", "2Mbit").stdout
+    assert shown == f"{C} – {D} has delay 1.5ms, jitter 0ms, loss 0%, rate 2Mbit.\n"
+    script = 'echo "$ROUTERD_NAME"; exit 7'
+    assert routerctl("exec", B, "--net", net, "--", "sh", "-c", script, status=7).stdout == f"{B}\n"
+
     run("link", "down", B, C)
     assert "bypass" in run("traceroute", A, C).stdout
     run("node", "kill", D)
@@ -113,9 +118,11 @@ def test_a_router_that_cannot_start_undoes_the_rest(tmp_path):
     net = tmp_path / "net"
     (tmp_path / "sitecustomize.py").write_text(
         "import os, sys\n"
-        "if any(part.endswith('routers/3') for part in sys.orig_argv):\n"
-        "    print('error: out of luck', flush=True)\n"
-        "    os._exit(2)\n"
+        "def fail(event, args):\n"
+        "    if event == 'socket.bind' and str(args[1]).endswith('/3'):\n"
+        "        print('error: out of luck', flush=True)\n"
+        "        os._exit(2)\n"
+        "sys.addaudithook(fail)\n"
     )
     done = routerctl("up", "ring:5", "--net", net, status=1, env={"PYTHONPATH": str(tmp_path)})
     assert "router '3' did not start: out of luck" in done.stderr

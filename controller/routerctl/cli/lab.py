@@ -1,5 +1,6 @@
 """Commands that start and stop a lab, and break things in it."""
 
+import logging
 import sys
 import tempfile
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from routerctl.cli.machine import doctor, execute
 from routerctl.cli.options import Json
 from routerctl.cli.output import say, say_json
 from routerctl.cli.plans import BuildFlags
@@ -17,19 +19,25 @@ from routerctl.cli.progress import showing_progress
 from routerctl.cli.session import DEFAULT_NET, Net, counted, on_network, run
 from routerctl.cli.show import show_summary, show_verification
 from routerctl.cli.topology import ReadFlags, TopologyArgument
+from routerctl.errors import InputError
 
 if TYPE_CHECKING:
     from routerctl.control.live import LiveNetwork
     from routerctl.control.probe import LiveVerification
-    from routerctl.lab.lifecycle import LabOptions
+    from routerctl.lab.options import LabOptions
     from routerctl.lab.site import Site
     from routerctl.plan import Plan
 
 DEMO_TOPOLOGY = "topohub:topozoo/Geant2012"
 
+_log = logging.getLogger(__name__)
+
 
 class _Backend(StrEnum):
     PROCESS = "process"
+    PACKED = "packed"
+    NETNS = "netns"
+    MININET = "mininet"
 
 
 class _Transport(StrEnum):
@@ -40,6 +48,7 @@ class _Transport(StrEnum):
 class _LinkAction(StrEnum):
     DOWN = "down"
     UP = "up"
+    SET = "set"
 
 
 class _NodeAction(StrEnum):
@@ -51,21 +60,36 @@ def _flag(*names: str, text: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="The lab")
 
 
+Jitter = Annotated[str | None, _flag(metavar="TIME", text="How far delays vary, such as 1ms.")]
+Loss = Annotated[str | None, _flag(metavar="PERCENT", text="Of frames, such as 0.5%.")]
+Rate = Annotated[str | None, _flag(metavar="RATE", text="Each way, such as 10Mbit.")]
+
+
 @dataclass(frozen=True)
 class LabFlags:
-    backend: Annotated[_Backend, _flag(text="process: one for each router, with no root.")] = (
-        _Backend.PROCESS
-    )
+    backend: Annotated[
+        _Backend, _flag(text="Where routers run. `doctor` says which work here.")
+    ] = _Backend.PROCESS
     transport: Annotated[_Transport, _flag(text="What links run over.")] = _Transport.UDP
     recompute: Annotated[bool, _flag(text="Install a new plan after each failure.")] = True
     hello_ms: Annotated[
-        int | None, _flag(metavar="MS", text="If unset, 100, or more where there are many links.")
+        int | None, _flag(metavar="MS", text="If unset, 100, more with many links; 0 for none.")
     ] = None
+    delay: Annotated[
+        str | None, _flag(metavar="TIME|geo|ATTRIBUTE", text="Of each link, one way, such as 5ms.")
+    ] = None
+    jitter: Jitter = None
+    loss: Loss = None
+    rate: Rate = None
 
     def options(self) -> "LabOptions":
-        from routerctl.lab.lifecycle import LabOptions
+        from routerctl.lab.impairments import Conditions
+        from routerctl.lab.options import LabOptions
 
-        return LabOptions(self.transport.value, self.recompute, self.hello_ms)
+        conditions = Conditions(self.delay, self.jitter, self.loss, self.rate)
+        return LabOptions(
+            self.transport.value, self.recompute, self.hello_ms, self.backend.value, conditions
+        )
 
 
 def up(
@@ -78,17 +102,18 @@ def up(
 ) -> None:
     """Start a router for each node, and a controller. Returns once every router forwards."""
     from routerctl.control.overview import overview
-    from routerctl.lab.lifecycle import check_room
 
     options, topology = lab.options(), reading.load(source)
-    check_room(topology.node_count)
+    options.check(topology)
     plan = building.build(topology)
 
     async def start() -> dict[str, Any]:
         site = await _start(net, plan, options)
         async with site.network:
             site.processes.release()
-            return await overview(site.network)
+            if not site.network.inventory.hello_ms:
+                _log.warning("this lab has no hellos and no controller, so it notices no failure")
+            return await overview(site.network) if as_json else {}
 
     status = run(start())
     if as_json:
@@ -110,19 +135,31 @@ def down(net: Net = DEFAULT_NET) -> None:
 
 
 def link(
-    action: Annotated[_LinkAction, typer.Argument(metavar="down|up", show_default=False)],
+    action: Annotated[_LinkAction, typer.Argument(metavar="down|up|set", show_default=False)],
     a: Annotated[str, typer.Argument(metavar="A", show_default=False)],
     b: Annotated[str, typer.Argument(metavar="B", show_default=False)],
+    delay: Annotated[str | None, _flag(metavar="TIME", text="One way, such as 5ms.")] = None,
+    jitter: Jitter = None,
+    loss: Loss = None,
+    rate: Rate = None,
     net: Net = DEFAULT_NET,
 ) -> None:
-    """Cut a lab's link silently, or mend it. Returns once its routers have noticed."""
+    """Cut a lab's link silently, mend it, or set its delay, jitter, loss and rate (0 for none)."""
+    from routerctl.lab.impairments import Conditions, describe
     from routerctl.lab.site import Site
 
-    async def change(network: "LiveNetwork") -> None:
-        await Site(network).set_cut(network.name(a), network.name(b), cut=action == "down")
+    conditions = Conditions(delay, jitter, loss, rate)
+    if action != "set" and conditions != Conditions():
+        raise InputError("--delay, --jitter, --loss and --rate go with `link set`")
 
-    on_network(net, change)
-    say(f"{a} – {b} is {'cut' if action == 'down' else 'mended'}.")
+    async def change(network: "LiveNetwork") -> str:
+        site, ends = Site(network), (network.name(a), network.name(b))
+        if action == "set":
+            return f"has {describe(await site.impair(*ends, conditions))}"
+        await site.set_cut(*ends, cut=action == "down")
+        return "is cut" if action == "down" else "is mended"
+
+    say(f"{a} – {b} {on_network(net, change)}.")
 
 
 def node(
@@ -138,9 +175,8 @@ def node(
         if action == "kill":
             await site.kill(*known)
             return
-        for name in known:
-            await site.start(name)
-            site.processes.release()
+        await site.start(*known)
+        site.processes.release()
 
     on_network(net, change)
     say(f"{'Killed' if action == 'kill' else 'Started'} {', '.join(names)}.")
@@ -197,4 +233,6 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "down": down,
     "link": link,
     "node": node,
+    "exec": execute,
+    "doctor": doctor,
 }

@@ -11,8 +11,12 @@ from secrets import token_hex
 from routerctl.control.network import LinkId, link_id
 from routerd.core.limits import LINK_CONFIG_VERSION
 from routerd.links.config import DEFAULT_HELLO_MISSES
+from routerd.links.impairment import UNIMPAIRED, Impairment
 from routerd.state import Tokens
 from routerd.wire.v1.link_config_pb2 import TRANSPORT_TCP, TRANSPORT_UDP, LinkConfig
+
+Impairments = dict[str, dict[str, Impairment]]
+"""By sender and receiver."""
 
 
 @dataclass(frozen=True)
@@ -41,16 +45,24 @@ class Inventory:
     transport: str
     mtu: int
     hello_ms: int
+    """0 for no hellos, and links on demand."""
     drain_s: float
     recompute: bool
     socket_dir: str
     """A lab's private folder for control sockets, whose paths must be short."""
     cuts: list[LinkId] = field(default_factory=list)
     is_running: bool = True
+    backend: str = "process"
+    impairments: Impairments = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for links in (self.links, self.cuts):  # JSON has no tuples.
             links[:] = [link_id(*link) for link in links]
+        for peers in self.impairments.values():
+            peers.update({peer: Impairment(*numbers) for peer, numbers in peers.items()})
+
+    def impairment(self, sender: str, receiver: str) -> Impairment:
+        return self.impairments.get(sender, {}).get(receiver, UNIMPAIRED)
 
     @property
     def hold_s(self) -> float:
@@ -72,6 +84,7 @@ class Inventory:
             network=self.id,
             name=name,
             hello_interval_ms=self.hello_ms,
+            on_demand=not self.hello_ms,
         )
         setattr(config, f"{self.transport}_listen", self.endpoints[name])
         return config
@@ -81,6 +94,7 @@ class Inventory:
         for link in self.links_of[name]:
             is_first = name == link[0]
             peer = link[1] if is_first else link[0]
+            impairment = self.impairment(name, peer)
             config.links.add(
                 peer=peer,
                 transport=TRANSPORT_TCP if over_tcp else TRANSPORT_UDP,
@@ -88,6 +102,7 @@ class Inventory:
                 keys=secrets.keys_of(link),
                 mtu=self.mtu,
                 cut=link in self.cuts,
+                impairment=impairment._asdict() if any(impairment) else None,
             )
         return config
 

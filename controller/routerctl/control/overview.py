@@ -19,6 +19,7 @@ async def overview(network: LiveNetwork) -> dict[str, Any]:
         "epoch": epoch_counter(newest) or None,
         "routers": [_router(network, name, statuses.get(name)) for name in network.names],
         "controller": {"up": controller is not None, "pid": controller and controller.pid},
+        "backend": network.inventory.backend,
         "transport": network.inventory.transport,
         "hello_ms": network.inventory.hello_ms,
         "links_down": sorted(links_down(network.links, statuses)),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable, Mapping
+from contextlib import suppress
 
 from routerctl.control.network import LinkId, Network
 from routerctl.control.tasks import for_each
@@ -11,6 +12,8 @@ from routerd import ConfigError, ControlError, StateError
 from routerd.wire.v1.control_pb2 import Status
 
 MAX_CALLS_AT_ONCE = 64
+# More, since a router that hangs holds its place until the timeout.
+MAX_ASKED_AT_ONCE = 256
 # A router whose neighbours have all lost it gets this long to answer, not the whole timeout.
 PROMPT_S = 0.5
 
@@ -19,26 +22,31 @@ Statuses = dict[str, Status]
 
 
 async def survey(network: Network, names: Iterable[str] | None = None) -> Statuses:
-    async def ask(name: str) -> Status | None:
-        try:
-            return await network.router(name).status()
-        except ControlError:
-            return None
+    asked = list(network.names if names is None else names)
+    statuses: Statuses = {}
+    awaited = set(asked)
 
-    asked = network.names if names is None else names
-    calls = {name: asyncio.create_task(ask(name)) for name in asked}
+    async def ask(name: str) -> None:
+        with suppress(ControlError):
+            statuses[name] = await network.router(name).status()
+        awaited.discard(name)
+
+    asking = asyncio.create_task(for_each(asked, ask, MAX_ASKED_AT_ONCE))
     try:
-        while calls:
-            await asyncio.wait(calls.values(), timeout=PROMPT_S)
-            statuses = {n: status for n, c in calls.items() if c.done() and (status := c.result())}
-            reports = [link for status in statuses.values() for link in status.links]
-            lost = {link.peer for link in reports} - {link.peer for link in reports if link.hears}
-            if all(call.done() or name in lost for name, call in calls.items()):
-                return statuses
-        return {}
+        while not (await asyncio.wait([asking], timeout=PROMPT_S))[0]:
+            if len(awaited) <= MAX_ASKED_AT_ONCE and awaited <= _lost(statuses):
+                break
+        else:
+            asking.result()
     finally:
-        for call in calls.values():
-            call.cancel()
+        asking.cancel()
+    return {name: statuses[name] for name in asked if name in statuses}
+
+
+def _lost(statuses: Statuses) -> set[str]:
+    """Return the routers that have neighbours among these, and are heard by none of them."""
+    reports = [link for status in statuses.values() for link in status.links]
+    return {link.peer for link in reports} - {k.peer for k in reports if k.hears or k.up}
 
 
 async def call_each(

@@ -20,7 +20,9 @@ from routerctl.control.keys import rotate_keys
 from routerctl.control.live import LiveNetwork
 from routerctl.control.overview import overview
 from routerctl.errors import InputError, NetworkError
-from routerctl.lab.lifecycle import LabOptions, start_lab, stop_lab
+from routerctl.lab.impairments import Conditions
+from routerctl.lab.lifecycle import start_lab, stop_lab
+from routerctl.lab.options import LabOptions
 from routerctl.lab.site import Site
 from routerctl.plan import Plan
 from routerctl.topology.model import Topology
@@ -31,7 +33,7 @@ from routerd.wire.v1.control_pb2 import SendRequest, SendResult
 
 
 class Lab:
-    """Real routers on this machine, one process each, and their controller. It needs no root.
+    """Real routers on this machine, and their controller.
 
     The processes end when the lab is closed, and also if this process dies. Wherever a node is
     asked for, give the graph's own object or its name.
@@ -46,24 +48,33 @@ class Lab:
         self,
         graph: Any,
         *,
+        backend: Literal["process", "packed", "netns", "mininet"] = "process",
         transport: Literal["udp", "tcp"] = "udp",
         recompute: bool = True,
         hello_ms: int | None = None,
+        delay: str | None = None,
+        jitter: str | None = None,
+        loss: str | None = None,
+        rate: str | None = None,
         net: str | os.PathLike[str] | None = None,
         **building: Any,
     ) -> None:
         """
         Args:
             graph: A Plan, or anything that `routerctl.build` takes.
+            backend: Where the routers run. "netns" and "mininet" need Linux and root.
             recompute: Have the controller install a new plan after each failure.
-            hello_ms: If unset, 100, or more where the lab has many links.
+            hello_ms: If unset, 100, or more where the lab has many links. 0 for none.
+            delay: Of each link, one way: a time such as "5ms", "geo", or an attribute in ms.
+            jitter, loss, rate: Of each link, such as "1ms", "0.5%" and "10Mbit".
             net: The network's folder, for `routerctl --net`. If unset, a temporary one.
             building: Options of `routerctl.build`, such as `k` and `weight`.
         """
         if building and isinstance(graph, Plan):
             raise InputError(f"a plan is built already, so {min(building)!r} cannot apply")
         self._graph, self._building, self._net = graph, building, net
-        self._options = LabOptions(transport, recompute, hello_ms)
+        conditions = Conditions(delay, jitter, loss, rate)
+        self._options = LabOptions(transport, recompute, hello_ms, backend, conditions)
         self._started: tuple[Site, Topology] | None = None
         self._given: Plan | None = None  # Unlike a stored plan, it has the graph's own objects.
         self._taken = AsyncExitStack()
@@ -114,7 +125,7 @@ class Lab:
 
     def state_dir(self, node: Hashable) -> Path:
         """With this folder, `routerd.Router.from_dir` can take the place of a killed node."""
-        return self._site.state_dir(self._name(node))
+        return self._site.routers.state_dir(self._name(node))
 
     async def traceroute(
         self, source: Hashable, destination: Hashable, *, handshake: bool = False
@@ -161,13 +172,26 @@ class Lab:
     async def link_up(self, a: Hashable, b: Hashable) -> None:
         await self._site.set_cut(self._name(a), self._name(b), cut=False)
 
+    async def link_set(
+        self,
+        a: Hashable,
+        b: Hashable,
+        *,
+        delay: str | None = None,
+        jitter: str | None = None,
+        loss: str | None = None,
+        rate: str | None = None,
+    ) -> None:
+        """Change a link in both directions. "0" removes an impairment, and None leaves it."""
+        await self._site.impair(self._name(a), self._name(b), Conditions(delay, jitter, loss, rate))
+
     async def kill_node(self, *nodes: Hashable) -> None:
         """End routers as `kill -9` does."""
         await self._site.kill(*map(self._name, nodes))
 
-    async def start_node(self, node: Hashable) -> None:
-        """Start a router again, from the state that it has stored."""
-        await self._site.start(self._name(node))
+    async def start_node(self, *nodes: Hashable) -> None:
+        """Start routers again, from the state that they have stored."""
+        await self._site.start(*map(self._name, nodes))
 
     def _running(self) -> tuple[Site, Topology]:
         if self._started is None:

@@ -15,7 +15,11 @@ import psutil
 
 from routerctl.control.identity import is_running, record_process, recorded_process
 from routerctl.errors import NetworkError
+from routerctl.lab.forking import Parent
+from routerd.forked import Order
 
+# The system libraries of macOS do not survive a fork.
+CAN_FORK = sys.platform != "darwin"
 START_TIMEOUT_S = 180.0
 STOP_TIMEOUT_S = 10.0
 _POLL_S = 0.05
@@ -27,6 +31,8 @@ class Processes:
     def __init__(self, folder: Path) -> None:
         self._records = folder / "processes"
         self._children: list[subprocess.Popen[bytes]] = []
+        self._parent: Parent | None = None
+        self._started_count = 0
         self._lifeline: tuple[int, int] | None = None
 
     def find(self, key: str) -> psutil.Process | None:
@@ -44,14 +50,34 @@ class Processes:
         is_ready: Callable[[], Awaitable[bool]],
     ) -> None:
         """Run `python -m ARGS` in a session of its own, and wait until it is ready."""
-        child = self._spawn(key, args, log)
-        deadline_s = asyncio.get_running_loop().time() + START_TIMEOUT_S
-        while not await is_ready():
-            if child.poll() is not None:
-                raise NetworkError(f"{what} did not start: {_last_words(log, child.returncode)}")
-            if asyncio.get_running_loop().time() > deadline_s:
-                raise NetworkError(f"{what} was not ready after {START_TIMEOUT_S:g} s; see {log}")
-            await asyncio.sleep(_POLL_S)
+        self._spawn(key, args, log)
+        await self._await_start(key, what, log, is_ready)
+
+    async def start_daemon(
+        self,
+        key: str,
+        what: str,
+        flags: list[str],
+        log: Path,
+        is_ready: Callable[[], Awaitable[bool]],
+        namespace: str | None,
+    ) -> None:
+        """As `start`, for `routerd`, which is forked where that is safe."""
+        if not CAN_FORK:
+            await self.start(key, what, ["routerd", *flags], log, is_ready)
+            return
+        lifeline = self._lifeline_end()
+        parent = self._parent = self._parent or Parent(str(log.parent.parent), lifeline)
+        await parent.loaded()
+        self._record(
+            key, parent.fork(Order([*flags, f"--lifeline={lifeline}"], str(log), namespace))
+        )
+        await self._await_start(key, what, log, is_ready)
+
+    def stop_forking(self) -> None:
+        if self._parent:
+            self._parent.close()
+        self._parent = None
 
     async def stop(self, keys: Iterable[str], *, kill: bool = False) -> int:
         """End processes, by force if they do not end in time. Return how many were running."""
@@ -74,7 +100,7 @@ class Processes:
     def release(self) -> None:
         """Let the processes outlive ours."""
         if self._lifeline:
-            os.write(self._lifeline[1], bytes(len(self._children)))
+            os.write(self._lifeline[1], bytes(self._started_count))
         self.close()
 
     def close(self) -> None:
@@ -82,29 +108,48 @@ class Processes:
             os.close(descriptor)
         self._lifeline = None
 
-    def _spawn(self, key: str, args: list[str], log: Path) -> subprocess.Popen[bytes]:
-        self._records.mkdir(exist_ok=True)
+    def _lifeline_end(self) -> int:
         self._lifeline = self._lifeline or os.pipe()
+        return self._lifeline[0]
+
+    async def _await_start(
+        self, key: str, what: str, log: Path, is_ready: Callable[[], Awaitable[bool]]
+    ) -> None:
+        deadline_s = asyncio.get_running_loop().time() + START_TIMEOUT_S
+        while not await is_ready():
+            if self.find(key) is None:
+                raise NetworkError(f"{what} did not start: {_last_words(log)}")
+            if asyncio.get_running_loop().time() > deadline_s:
+                raise NetworkError(f"{what} was not ready after {START_TIMEOUT_S:g} s; see {log}")
+            await asyncio.sleep(_POLL_S)
+
+    def _spawn(self, key: str, args: list[str], log: Path) -> None:
+        lifeline = self._lifeline_end()
         with log.open("ab") as output:
             child = subprocess.Popen(
                 # -P, or a folder named routerd where the user stands would be run instead.
-                [sys.executable, "-P", "-m", *args, f"--lifeline={self._lifeline[0]}"],
+                [sys.executable, "-P", "-m", *args, f"--lifeline={lifeline}"],
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
-                pass_fds=self._lifeline[:1],
+                pass_fds=[lifeline],
                 start_new_session=True,
             )
-        try:
-            record_process(self._records / f"{key}.json", child.pid)
-        except BaseException:
-            child.kill()
-            child.wait()
-            raise
         self._children.append(child)
-        return child
+        self._record(key, child.pid)
+
+    def _record(self, key: str, pid: int) -> None:
+        self._started_count += 1
+        with suppress(psutil.NoSuchProcess):  # It has failed already, which the wait will tell.
+            process = psutil.Process(pid)
+            try:
+                self._records.mkdir(exist_ok=True)
+                record_process(self._records / f"{key}.json", pid)
+            except BaseException:
+                process.kill()
+                raise
 
 
-def _last_words(log: Path, status: int) -> str:
-    lines = log.read_text(errors="replace").strip().splitlines()
-    return lines[-1].removeprefix("error: ") if lines and status > 0 else f"exit status {status}"
+def _last_words(log: Path) -> str:
+    lines = log.read_text(errors="replace").strip().splitlines() if log.exists() else []
+    return lines[-1].removeprefix("error: ") if lines else "it ended without a word"

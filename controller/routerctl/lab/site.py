@@ -6,14 +6,18 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from routerctl.control.epochs import finish
 from routerctl.control.identity import recorded_process
 from routerctl.control.live import LiveNetwork
-from routerctl.control.network import link_id
+from routerctl.control.network import LinkId, link_id
 from routerctl.control.survey import Statuses, links_down, survey
 from routerctl.control.wiring import push_links, wait_until
 from routerctl.errors import InputError
+from routerctl.lab.hosting import Daemons, Packs
+from routerctl.lab.impairments import Conditions
+from routerctl.lab.options import drain_s
 from routerctl.lab.processes import Processes
-from routerd import ControlError
+from routerd.links.impairment import Impairment
 
 CONTROLLER = "controller"
 # Beyond the time that hellos need, for a machine that is busy.
@@ -24,28 +28,8 @@ class Site:
     def __init__(self, network: LiveNetwork, processes: Processes | None = None) -> None:
         self.network = network
         self.processes = processes or Processes(network.folder.path)
-        # Names may hold anything, so files go by number.
-        self._keys = {name: str(number) for number, name in enumerate(network.names)}
-
-    def state_dir(self, name: str) -> Path:
-        return self.network.folder.path / "routers" / self._keys[name]
-
-    async def launch_router(self, name: str) -> None:
-        folder, control = self.state_dir(name), self.network.inventory.controls[name]
-
-        async def answers() -> bool:
-            try:
-                status = await self.network.router(name).status()
-            except ControlError:
-                return False
-            process = self.processes.find(self._keys[name])
-            return process is not None and process.pid == status.pid
-
-        # The name is stored in the folder already, since it may hold what no argument can.
-        args = ["routerd", f"--state-dir={folder}", f"--control={control}"]
-        await self.processes.start(
-            self._keys[name], f"router {name!r}", args, folder / "log", answers
-        )
+        hosting = Packs if network.inventory.backend == "packed" else Daemons
+        self.routers = hosting(network, self.processes)
 
     async def launch_controller(self) -> None:
         folder = self.network.folder.path
@@ -58,34 +42,63 @@ class Site:
 
     async def kill(self, *names: str) -> None:
         """End routers as `kill -9` does."""
-        await self.processes.stop([self._keys[name] for name in names], kill=True)
+        if isinstance(self.routers, Daemons):
+            await self.routers.kill(names)
+            return
+        async with self.network.locked():  # Two edits of one roster must not cross.
+            await self.routers.kill(names)
 
-    async def start(self, name: str) -> None:
-        """Start a router again from its own state, unless it runs, and wait for its links."""
+    async def start(self, *names: str) -> None:
+        """Start routers again from their own state, unless they run, and wait for their links."""
         network = self.network
         async with network.locked():
-            if self.processes.find(self._keys[name]):
+            stopped = [name for name in dict.fromkeys(names) if not self.routers.is_running(name)]
+            if not stopped:
                 return
             sockets = Path(network.inventory.socket_dir)
             sockets.mkdir(mode=0o700, exist_ok=True)  # After a reboot it is gone.
             if sockets.lstat().st_uid != os.getuid():
                 raise InputError(f"{sockets} is another user's now; take the lab down and up")
-            await self.launch_router(name)
-            await push_links(network, await survey(network, [name]))
-        for a, b in network.inventory.links_of[name]:
+            await self.routers.start(stopped)
+            statuses = await survey(network, stopped)
+            await push_links(network, statuses)
+            if not all(status.active for status in statuses.values()):
+                await finish(network, statuses)  # Their pack has died, and their state with it.
+                if not network.inventory.hello_ms:
+                    # Only a router that resumes from a state tells its neighbours to start anew.
+                    await self.routers.kill(stopped)
+                    await self.routers.start(stopped)
+        for a, b in {link for name in stopped for link in network.inventory.links_of[name]}:
             await self._await_link(a, b)
 
     async def set_cut(self, a: str, b: str, *, cut: bool) -> None:
         """Cut a link's wire or mend it, and wait until its routers have noticed."""
-        network, link = self.network, link_id(a, b)
-        if link not in network.links:
-            raise InputError(f"no link joins {a!r} and {b!r}")
+        network, link = self.network, self._link(a, b)
         async with network.locked():
             cuts = {*network.inventory.cuts, link} if cut else {*network.inventory.cuts} - {link}
             network.inventory = replace(network.inventory, cuts=sorted(cuts))
             network.folder.save_inventory(network.inventory)
             await push_links(network, await survey(network, link))
         await self._await_link(*link)
+
+    async def impair(self, a: str, b: str, conditions: Conditions) -> Impairment:
+        """Change a link in both directions, and return what holds from `a` to `b` now."""
+        network, link = self.network, self._link(a, b)
+        async with network.locked():
+            inventory = network.inventory
+            every = dict(inventory.impairments)
+            for sender, receiver in (link, link[::-1]):
+                changed = conditions.applied_to(inventory.impairment(sender, receiver))
+                every[sender] = every.get(sender, {}) | {receiver: changed}
+            network.inventory = replace(inventory, impairments=every, drain_s=drain_s(every))
+            network.folder.save_inventory(network.inventory)
+            await push_links(network, await survey(network, link))
+            return every[a][b]
+
+    def _link(self, a: str, b: str) -> LinkId:
+        if link_id(a, b) not in self.network.links:
+            raise InputError(f"no link joins {a!r} and {b!r}")
+        return link_id(a, b)
 
     async def _await_link(self, a: str, b: str) -> None:
         inventory = self.network.inventory

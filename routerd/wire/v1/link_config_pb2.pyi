@@ -13,24 +13,38 @@ class Transport(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
 TRANSPORT_UDP: Transport
 TRANSPORT_TCP: Transport
 
+class Impairment(_message.Message):
+    __slots__ = ("delay_us", "jitter_us", "loss_ppm", "rate_bps")
+    DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    JITTER_US_FIELD_NUMBER: _ClassVar[int]
+    LOSS_PPM_FIELD_NUMBER: _ClassVar[int]
+    RATE_BPS_FIELD_NUMBER: _ClassVar[int]
+    delay_us: int
+    jitter_us: int
+    loss_ppm: int
+    rate_bps: int
+    def __init__(self, delay_us: _Optional[int] = ..., jitter_us: _Optional[int] = ..., loss_ppm: _Optional[int] = ..., rate_bps: _Optional[int] = ...) -> None: ...
+
 class Link(_message.Message):
-    __slots__ = ("peer", "transport", "endpoint", "keys", "mtu", "cut")
+    __slots__ = ("peer", "transport", "endpoint", "keys", "mtu", "cut", "impairment")
     PEER_FIELD_NUMBER: _ClassVar[int]
     TRANSPORT_FIELD_NUMBER: _ClassVar[int]
     ENDPOINT_FIELD_NUMBER: _ClassVar[int]
     KEYS_FIELD_NUMBER: _ClassVar[int]
     MTU_FIELD_NUMBER: _ClassVar[int]
     CUT_FIELD_NUMBER: _ClassVar[int]
+    IMPAIRMENT_FIELD_NUMBER: _ClassVar[int]
     peer: str
     transport: Transport
     endpoint: str
     keys: _containers.RepeatedScalarFieldContainer[bytes]
     mtu: int
     cut: bool
-    def __init__(self, peer: _Optional[str] = ..., transport: _Optional[_Union[Transport, str]] = ..., endpoint: _Optional[str] = ..., keys: _Optional[_Iterable[bytes]] = ..., mtu: _Optional[int] = ..., cut: bool = ...) -> None: ...
+    impairment: Impairment
+    def __init__(self, peer: _Optional[str] = ..., transport: _Optional[_Union[Transport, str]] = ..., endpoint: _Optional[str] = ..., keys: _Optional[_Iterable[bytes]] = ..., mtu: _Optional[int] = ..., cut: bool = ..., impairment: _Optional[_Union[Impairment, _Mapping]] = ...) -> None: ...
 
 class LinkConfig(_message.Message):
-    __slots__ = ("format_version", "network", "name", "udp_listen", "tcp_listen", "hello_interval_ms", "hello_misses", "links")
+    __slots__ = ("format_version", "network", "name", "udp_listen", "tcp_listen", "hello_interval_ms", "hello_misses", "links", "on_demand")
     FORMAT_VERSION_FIELD_NUMBER: _ClassVar[int]
     NETWORK_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
@@ -39,6 +53,7 @@ class LinkConfig(_message.Message):
     HELLO_INTERVAL_MS_FIELD_NUMBER: _ClassVar[int]
     HELLO_MISSES_FIELD_NUMBER: _ClassVar[int]
     LINKS_FIELD_NUMBER: _ClassVar[int]
+    ON_DEMAND_FIELD_NUMBER: _ClassVar[int]
     format_version: int
     network: str
     name: str
@@ -47,4 +62,5 @@ class LinkConfig(_message.Message):
     hello_interval_ms: int
     hello_misses: int
     links: _containers.RepeatedCompositeFieldContainer[Link]
-    def __init__(self, format_version: _Optional[int] = ..., network: _Optional[str] = ..., name: _Optional[str] = ..., udp_listen: _Optional[str] = ..., tcp_listen: _Optional[str] = ..., hello_interval_ms: _Optional[int] = ..., hello_misses: _Optional[int] = ..., links: _Optional[_Iterable[_Union[Link, _Mapping]]] = ...) -> None: ...
+    on_demand: bool
+    def __init__(self, format_version: _Optional[int] = ..., network: _Optional[str] = ..., name: _Optional[str] = ..., udp_listen: _Optional[str] = ..., tcp_listen: _Optional[str] = ..., hello_interval_ms: _Optional[int] = ..., hello_misses: _Optional[int] = ..., links: _Optional[_Iterable[_Union[Link, _Mapping]]] = ..., on_demand: bool = ...) -> None: ...

@@ -1,0 +1,83 @@
+"""Commands about the machine under a lab: what it can run, and running programs in a node."""
+
+import os
+import signal
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from routerctl.cli.options import Json
+from routerctl.cli.output import say_json, say_table
+from routerctl.cli.session import DEFAULT_NET, Net, Node, on_network
+from routerctl.errors import InputError, did_you_mean
+from routerctl.text import printable
+
+if TYPE_CHECKING:
+    from routerctl.control.live import LiveNetwork
+
+
+def execute(
+    node: Node,
+    command: Annotated[list[str], typer.Argument(metavar="-- COMMAND...", show_default=False)],
+    net: Net = DEFAULT_NET,
+) -> None:
+    """Run a program on a lab's node: in its network namespace, if the back end gives it one."""
+    from routerctl.lab.site import Site
+    from routerd.forked import enter_namespace
+
+    async def locate(network: "LiveNetwork") -> tuple[str | None, dict[str, str]]:
+        name = network.name(node)
+        return Site(network).routers.namespace(name), {
+            "ROUTERCTL_NET": str(network.folder.path),
+            "ROUTERD_NAME": name,
+            "ROUTERD_CONTROL": network.inventory.controls[name],
+            "ROUTERD_TOKEN": network.secrets.tokens_of(name).send,
+        }
+
+    namespace, variables = on_network(net, locate)
+    if namespace:
+        enter_namespace(namespace)
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and the program would too.
+    try:
+        os.execvpe(command[0], command, os.environ | variables)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        print(printable(f"error: cannot run {command[0]!r}: {cause}"), file=sys.stderr)
+        raise typer.Exit(127 if isinstance(error, FileNotFoundError) else 126) from None
+
+
+def doctor(
+    backend: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Check one, and exit with 1 if it cannot run."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Say which back ends can run here, what the others lack, and how to get it."""
+    from routerctl.lab.backends import BACKENDS, lacks, most_routers
+
+    if backend is not None and backend not in BACKENDS:
+        hint = did_you_mean(backend, BACKENDS)
+        raise InputError(f"the back ends are {', '.join(BACKENDS)}, not {backend!r}{hint}")
+    found = {name: lacks(name) for name in ([backend] if backend else BACKENDS)}
+    if as_json:
+        reports = [
+            {
+                "name": name,
+                "ready": not missing,
+                "lacks": [lack._asdict() for lack in missing],
+                "most_routers": most_routers(name),
+            }
+            for name, missing in found.items()
+        ]
+        say_json({"backends": reports})
+    else:
+        rows = []
+        for name, missing in found.items():
+            lines = [f"needs {lack.what}: {lack.remedy}" for lack in missing]
+            lines = lines or [f"ready, with room for about {most_routers(name):,} routers"]
+            rows += [("" if row else name, line) for row, line in enumerate(lines)]
+        say_table(rows)
+    if backend and found[backend]:
+        raise typer.Exit(1)

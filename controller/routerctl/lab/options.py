@@ -1,0 +1,101 @@
+"""What can be chosen about a lab, and the inventory that follows from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from secrets import token_hex
+from typing import TYPE_CHECKING
+
+from routerctl.control.inventory import Impairments, Inventory
+from routerctl.errors import InputError, did_you_mean
+from routerctl.lab import veths
+from routerctl.lab.backends import BACKENDS, Size, check_backend, check_room, pack_count
+from routerctl.lab.impairments import Conditions
+from routerd.links.config import DEFAULT_HELLO_MS, HELLO_MS_RANGE
+
+if TYPE_CHECKING:
+    from routerctl.topology.model import Topology
+
+TRANSPORTS = ("udp", "tcp")
+# A lab with more links slows its hellos, to so many a second for all routers together.
+MOST_LINKS_AT_FULL_SPEED = 100
+HELLOS_PER_S = 1000
+# Past this, or the slowest hellos, a packed lab has none and no controller, unless it is told to.
+MOST_WATCHED_ROUTERS = 10_000
+# macOS sends no larger datagram unless it is told to.
+LOOPBACK_UDP_MTU = 9000
+LEAST_DRAIN_S, MOST_DRAIN_S = 1.0, 10.0
+
+
+@dataclass(frozen=True)
+class LabOptions:
+    transport: str = "udp"
+    recompute: bool = True
+    hello_ms: int | None = None
+    backend: str = "process"
+    conditions: Conditions = field(default_factory=Conditions)
+
+    def __post_init__(self) -> None:
+        if self.backend not in BACKENDS:
+            hint = did_you_mean(str(self.backend), BACKENDS)
+            raise InputError(f"the back ends are {', '.join(BACKENDS)}, not {self.backend!r}{hint}")
+        if self.transport not in TRANSPORTS:
+            raise InputError(f"the transport is udp or tcp, not {self.transport!r}")
+        least, most = HELLO_MS_RANGE
+        if self.hello_ms == 0 and (self.backend, self.transport) != ("packed", "udp"):
+            raise InputError("only a packed lab over UDP can do without hellos")
+        if self.hello_ms and not least <= self.hello_ms <= most:
+            raise InputError(f"hellos are {least} to {most:,} ms apart, not {self.hello_ms}")
+        self.conditions.for_all_links()  # So that a mistake shows before a plan is built.
+
+    def check(self, topology: Topology) -> None:
+        """Refuse a lab that cannot run on this machine."""
+        check_room(self.backend, self._size(topology, self.backend), self._size(topology, "packed"))
+        check_backend(self.backend)
+
+    def inventory(self, topology: Topology, impairments: Impairments, sockets: str) -> Inventory:
+        from routerctl.control.outage import link_ids  # Slow to import, and `down` does without.
+
+        names, is_apart = topology.names, BACKENDS[self.backend].has_namespaces
+        listeners = [str(node) for node in range(len(names))]
+        if self.backend == "packed":
+            packs = pack_count(self._size(topology, "packed"))
+            listeners = [f"pack{node % packs}" for node in range(len(names))]
+        return Inventory(
+            id=token_hex(8),
+            controls={name: f"unix:{sockets}/{listeners[n]}" for n, name in enumerate(names)},
+            endpoints={
+                name: veths.endpoint(node) if is_apart else "127.0.0.1:0"
+                for node, name in enumerate(names)
+            },
+            links=sorted(set(link_ids(topology))),
+            transport=self.transport,
+            mtu=LOOPBACK_UDP_MTU if self.transport == "udp" and not is_apart else 0,
+            hello_ms=self._hello_ms(topology, self.backend),
+            drain_s=drain_s(impairments),
+            recompute=self.recompute,
+            socket_dir=sockets,
+            backend=self.backend,
+            impairments=impairments,
+        )
+
+    def _hello_ms(self, topology: Topology, backend: str) -> int:
+        if self.hello_ms is not None:
+            return self.hello_ms
+        if topology.link_count <= MOST_LINKS_AT_FULL_SPEED:
+            return DEFAULT_HELLO_MS
+        fitting_ms = 2 * topology.link_count * 1000 // HELLOS_PER_S
+        is_huge = topology.node_count > MOST_WATCHED_ROUTERS or fitting_ms > HELLO_MS_RANGE[1]
+        if is_huge and (backend, self.transport) == ("packed", "udp"):
+            return 0
+        return min(fitting_ms, HELLO_MS_RANGE[1])
+
+    def _size(self, topology: Topology, backend: str) -> Size:
+        is_watched = self._hello_ms(topology, backend) > 0
+        return Size(topology.node_count, topology.link_count, self.transport == "tcp", is_watched)
+
+
+def drain_s(impairments: Impairments) -> float:
+    """Allow for a packet and its answer that each cross every link, both ways."""
+    ends = (impairment for peers in impairments.values() for impairment in peers.values())
+    return min(LEAST_DRAIN_S + 2 * sum(end.longest_delay_ms for end in ends) / 1000, MOST_DRAIN_S)

@@ -1,0 +1,114 @@
+"""One UDP port and one TCP listener for many routers. A frame's link tells whose it is."""
+
+from __future__ import annotations
+
+import socket
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import cycle
+
+from routerd.core.errors import ConfigError
+from routerd.endpoints import Endpoint
+from routerd.links.config import LinkSettings
+from routerd.links.errors import Fault, FrameError
+from routerd.links.link import Link, Wire
+from routerd.links.sockets import bind_tcp, bound_endpoint
+from routerd.links.switchboard import Carrier, Switchboard, decode_frame
+from routerd.links.tcp import TcpLinks
+from routerd.links.udp import TURN_FRAMES, UdpReader, UdpWire, bind_udp
+
+# One kernel queue would overflow at the hellos of a single hub. The kernel spreads frames over
+# the sockets of a port by their source, so there are several of those too.
+UDP_QUEUES = 16
+UDP_SOURCES = 48
+
+
+class SharedSockets:
+    """They are bound by the first link config that asks, and last as long as the process."""
+
+    def __init__(self) -> None:
+        self.drops: Counter[str] = Counter()
+        """Frames that are for none of the routers."""
+        self._owners: dict[int, Switchboard] = {}
+        self._udp: socket.socket | None = None
+        self._listener: socket.socket | None = None
+        self._sources: Iterator[socket.socket] = iter(())
+        self._tcp = TcpLinks(self)
+
+    def carrier(self) -> Carrier:
+        """Return one router's share."""
+        return _Share(self)
+
+    def receive(self, data: bytes, via: Wire | None = None) -> Link | None:
+        try:
+            frame = decode_frame(data)
+            if frame.link not in self._owners:
+                raise FrameError(Fault.UNKNOWN_LINK)
+        except FrameError as error:
+            self.drops[error.fault] += 1
+            return None
+        return self._owners[frame.link].accept(frame, via)
+
+    def disconnect(self, link: Link) -> None:
+        owner = self._owners.get(link.seal.receiving_tag)
+        if owner and owner.links.get(link.peer) is link:
+            owner.disconnect(link)
+
+    def bind(self, settings: LinkSettings) -> tuple[Endpoint | None, Endpoint | None]:
+        udp, tcp = settings.udp_listen, settings.tcp_listen
+        try:
+            if udp and not self._udp:
+                self._bind_udp(udp)
+            if tcp and not self._listener:
+                self._listener = bind_tcp(tcp)
+        except OSError as error:
+            raise ConfigError(f"cannot listen on {udp or tcp}: {error.strerror}") from None
+        return _held(udp, self._udp), _held(tcp, self._listener)
+
+    async def serve(self, owner: Switchboard, before: list[Link], links: list[Link]) -> None:
+        """Carry a router's links in place of those that it had before."""
+        for link in before:
+            del self._owners[link.seal.receiving_tag]
+        for link in links:
+            self._owners[link.seal.receiving_tag] = owner
+            if not link.spec.over_tcp:
+                link.wire = UdpWire(next(self._sources), link.spec.endpoint)
+        self._tcp.serve(before, links)
+        await self._tcp.listen(self._listener)
+
+    def _bind_udp(self, endpoint: Endpoint) -> None:
+        first = bind_udp(endpoint)
+        port = Endpoint(*first.getsockname()[:2])
+        others = [bind_udp(port, beside_another=True) for _ in range(UDP_QUEUES - 1)]
+        self._sources = cycle([bind_udp(port._replace(port=0)) for _ in range(UDP_SOURCES)])
+        self._udp, reader = first, UdpReader(self.receive, UDP_QUEUES * TURN_FRAMES)
+        for queue in (first, *others):
+            reader.add(queue)
+
+
+class _Share:
+    def __init__(self, sockets: SharedSockets) -> None:
+        self._sockets = sockets
+        self._switchboard: Switchboard | None = None
+        self._links: list[Link] = []
+
+    @contextmanager
+    def binding(self, settings: LinkSettings) -> Iterator[tuple[Endpoint | None, Endpoint | None]]:
+        yield self._sockets.bind(settings)
+
+    async def attach(self, switchboard: Switchboard) -> None:
+        before, self._links = self._links, list(switchboard.links.values())
+        self._switchboard = switchboard
+        await self._sockets.serve(switchboard, before, self._links)
+
+    async def close(self) -> None:
+        if self._switchboard:
+            await self._sockets.serve(self._switchboard, self._links, [])
+
+
+def _held(wanted: Endpoint | None, held: socket.socket | None) -> Endpoint | None:
+    bound = bound_endpoint(held) if wanted else None
+    if bound and wanted not in (bound, bound._replace(port=0)):
+        raise ConfigError(f"the routers of this process listen on {bound}, not on {wanted}")
+    return bound
