@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from routerctl.cli.machine import doctor, execute
+from routerctl.cli.network import set_drained
 from routerctl.cli.options import Json
 from routerctl.cli.output import say, say_json
 from routerctl.cli.plans import BuildFlags
 from routerctl.cli.progress import showing_progress
-from routerctl.cli.session import DEFAULT_NET, Net, counted, on_network, run
+from routerctl.cli.session import DEFAULT_NET, Net, counted, on_lab, run
 from routerctl.cli.show import show_summary, show_verification
 from routerctl.cli.topology import ReadFlags, TopologyArgument
 from routerctl.errors import InputError
@@ -54,6 +55,8 @@ class _LinkAction(StrEnum):
 class _NodeAction(StrEnum):
     KILL = "kill"
     START = "start"
+    DRAIN = "drain"
+    UNDRAIN = "undrain"
 
 
 def _flag(*names: str, text: str, metavar: str | None = None) -> Any:
@@ -159,16 +162,25 @@ def link(
         await site.set_cut(*ends, cut=action == "down")
         return "is cut" if action == "down" else "is mended"
 
-    say(f"{a} – {b} {on_network(net, change)}.")
+    say(f"{a} – {b} {on_lab(net, change)}.")
 
 
 def node(
-    action: Annotated[_NodeAction, typer.Argument(metavar="kill|start", show_default=False)],
+    action: Annotated[
+        _NodeAction, typer.Argument(metavar="kill|start|drain|undrain", show_default=False)
+    ],
     names: Annotated[list[str], typer.Argument(metavar="NAME...", show_default=False)],
+    force: Annotated[
+        bool, typer.Option("--force", help="Drain even if it splits the network.")
+    ] = False,
     net: Net = DEFAULT_NET,
 ) -> None:
-    """Kill a lab's routers as `kill -9` does, or start them again from their own state."""
+    """Kill or start a lab's routers; or, in any network, drain routers for maintenance."""
     from routerctl.lab.site import Site
+
+    if action in ("drain", "undrain"):
+        set_drained(net, names, drained=action == "drain", force=force)
+        return
 
     async def change(network: "LiveNetwork") -> None:
         site, known = Site(network), [network.name(name) for name in names]
@@ -178,7 +190,7 @@ def node(
         await site.start(*known)
         site.processes.release()
 
-    on_network(net, change)
+    on_lab(net, change)
     say(f"{'Killed' if action == 'kill' else 'Started'} {', '.join(names)}.")
 
 

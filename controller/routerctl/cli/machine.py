@@ -9,7 +9,7 @@ import typer
 
 from routerctl.cli.options import Json
 from routerctl.cli.output import say_json, say_table
-from routerctl.cli.session import DEFAULT_NET, Net, Node, on_network
+from routerctl.cli.session import DEFAULT_NET, Net, Node, on_lab
 from routerctl.errors import InputError, did_you_mean
 from routerctl.text import printable
 
@@ -35,7 +35,7 @@ def execute(
             "ROUTERD_TOKEN": network.secrets.tokens_of(name).send,
         }
 
-    namespace, variables = on_network(net, locate)
+    namespace, variables = on_lab(net, locate)
     if namespace:
         enter_namespace(namespace)
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and the program would too.
