@@ -40,7 +40,7 @@ class HostNetwork(LiveNetwork):
     wired: Layout
 
     def _open(self) -> None:
-        self._tls = client_context(self.folder.path)
+        client_context(self.folder.path)  # A damaged file is told at once.
         self._reached_at: dict[str, tuple[str, str]] = {}
         self._replaced: list[Client] = []
         self.id = load_record(self.folder).id
@@ -115,7 +115,9 @@ class HostNetwork(LiveNetwork):
                 if name in self._clients:
                     self._replaced.append(self._clients[name])
                 token, tls_name = self.secrets.tokens_of(place[1]).admin, self.record.tls_name(name)
-                self._clients[name] = Client(place[0], name, token, self._tls, tls_name=tls_name)
+                # A context of its own, or it could share a connection checked for another name.
+                tls = client_context(self.folder.path)
+                self._clients[name] = Client(place[0], name, token, tls, tls_name=tls_name)
                 self._reached_at[name] = place
         return self._clients[name]
 
