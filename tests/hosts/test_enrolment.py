@@ -1,0 +1,55 @@
+import pytest
+
+from routerctl.control.folder import Folder
+from routerctl.errors import InputError
+from routerctl.hosts.enrolment import create_network, write_bundles
+from routerctl.hosts.inventory import read_inventory
+from tests.support import ROOT, routerctl
+
+INVENTORY = ROOT / "deploy" / "hosts.yaml"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    create_network(Folder(tmp_path / "net"), INVENTORY)
+    return Folder(tmp_path / "net")
+
+
+def contents(path):
+    return {file: file.read_bytes() for file in path.rglob("*") if file.is_file()}
+
+
+def test_a_bundle_is_private_and_holds_only_its_own_secrets(folder, tmp_path):
+    write_bundles(folder, read_inventory(INVENTORY), {n: tmp_path / n for n in ("ams", "fra")})
+    for path in tmp_path.rglob("*"):
+        assert path.suffix == ".crt" or not path.stat().st_mode & 0o077, path
+    secrets = folder.secrets()
+    foreign = [secrets.tokens.encode(), secrets.links[0].encode()]
+    for file in ("net/ca.key", "fra/tls.key", "fra/admin.token"):
+        foreign.append((tmp_path / file).read_bytes())
+    held = b"".join(contents(tmp_path / "ams").values())
+    assert not any(secret in held for secret in foreign)
+
+
+def test_nothing_is_overwritten_or_half_made(folder, tmp_path):
+    layout = read_inventory(INVENTORY)
+    write_bundles(folder, layout, {"ams": tmp_path / "ams"})
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match="is in the way"):
+        write_bundles(folder, layout, {n: tmp_path / n for n in ("fra", "ams")})
+    with pytest.raises(InputError, match="did you mean 'fra'"):
+        write_bundles(folder, layout, {"frra": tmp_path / "frra"})
+    with pytest.raises(InputError, match="holds a network already"):
+        create_network(folder, INVENTORY)
+    with pytest.raises(InputError, match="is in the way"):
+        create_network(Folder(tmp_path), INVENTORY)
+    with pytest.raises(InputError, match="real hosts"):
+        folder.clear()
+    assert contents(tmp_path) == before
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["ams", "net"]
+
+
+def test_commands_say_what_is_missing(folder):
+    assert "routerctl apply" in routerctl("status", "--net", folder.path, status=2).stderr
+    refusal = routerctl("link", "down", "ams", "fra", "--net", folder.path, status=2)
+    assert "only in a lab" in refusal.stderr
