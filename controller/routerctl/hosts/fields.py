@@ -9,7 +9,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Any
 
 from routerctl.errors import InputError, did_you_mean
-from routerctl.topology.formats.containerlab import _Document as Document
+from routerctl.topology.formats.yaml_document import Document
 
 __all__ = ["Document", "Fields", "parse_ip"]
 

@@ -1,28 +1,22 @@
-"""containerlab's topology files.
-
-The YAML is only parsed, never turned into objects: no tag is acted on, no alias is copied, and
-names such as `no` and `010` stay as they are written.
-"""
+"""containerlab's topology files."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from routerctl.errors import InputError
-from routerctl.topology import limits
-from routerctl.topology.columns import quoted
 from routerctl.topology.draft import Draft, DraftBuilder
+from routerctl.topology.formats.yaml_document import Document, line_of
 from routerctl.topology.source import Source
 
 _OUTSIDE = ("host", "mgmt-net", "macvlan", "vxlan", "vxlan-stitch")
 
 
 def read(source: Source) -> Draft:
-    document = _Document(source)
+    document = Document(source)
     builder = DraftBuilder(source.name)
     topology = document.mapping(document.mapping(document.root).get("topology"))
     for name, node in document.mapping(topology.get("nodes")).items():
-        builder.add_node(name, {}, _line(node))
+        builder.add_node(name, {}, line_of(node))
     outside_links = 0
     for link in document.sequence(topology.get("links")):
         fields = document.mapping(link)
@@ -39,87 +33,16 @@ def read(source: Source) -> Draft:
         values = {
             k: v.value for k, v in (extras | fields).items() if v.id == "scalar" and k != "mtu"
         }
-        builder.add_link(ends[0], ends[1], values, _line(link))
+        builder.add_link(ends[0], ends[1], values, line_of(link))
     if outside_links:
         source.warn(f"links that lead out of the lab left out: {outside_links:,}")
     return builder.draft(directed=False)
 
 
-def _node_of(document: _Document, endpoint: Any) -> str:
+def _node_of(document: Document, endpoint: Any) -> str:
     if endpoint.id == "scalar":
         return str(endpoint.value.partition(":")[0].strip())
     node = document.mapping(endpoint).get("node")
     if node is None or node.id != "scalar":
         raise document.error("an endpoint needs a node", endpoint)
     return str(node.value)
-
-
-def _line(node: Any) -> int:
-    return int(node.start_mark.line) + 1
-
-
-class _Document:
-    """A tree of PyYAML's nodes."""
-
-    def __init__(self, source: Source) -> None:
-        import yaml
-
-        self._source = source
-        self._mappings: dict[int, dict[str, Any]] = {}
-        self._merged = 0
-        text = "".join(source.document(limits.MAX_YAML_CHARS))
-        loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-        try:
-            # Composing recurses, in C, so the depth is checked first.
-            depth = 0
-            for event in yaml.parse(text, loader):
-                depth += isinstance(event, yaml.CollectionStartEvent)
-                depth -= isinstance(event, yaml.CollectionEndEvent)
-                self._check_depth(depth, event)
-            self.root = yaml.compose(text, loader)
-        except yaml.YAMLError as error:
-            mark = getattr(error, "problem_mark", None)
-            problem = getattr(error, "problem", None) or getattr(error, "reason", None)
-            hint = "; if it is a template, fill it in first" if "{{" in text else ""
-            line = min(mark.line + 1, source.last_line) if mark else None
-            raise source.error(f"is not valid YAML: {problem}{hint}", line) from None
-
-    def error(self, cause: str, node: Any) -> InputError:
-        return self._source.error(cause, _line(node))
-
-    def sequence(self, node: Any) -> list[Any]:
-        return self._items(node, "sequence")
-
-    def mapping(self, node: Any, depth: int = 0) -> dict[str, Any]:
-        if id(node) not in self._mappings:
-            self._check_depth(depth, node)
-            inherited: dict[str, Any] = {}
-            own: dict[str, Any] = {}
-            for key, value in self._items(node, "mapping"):
-                if key.id != "scalar":
-                    raise self.error("a key must be a name; is this a template?", key)
-                if key.value == "<<":
-                    for base in reversed(value.value) if value.id == "sequence" else [value]:
-                        inherited |= self._inherit(base, depth)
-                elif own.setdefault(key.value, value) is not value:
-                    raise self.error(f"{quoted(key.value)} is declared twice", key)
-            self._mappings[id(node)] = inherited | own
-        return self._mappings[id(node)]
-
-    def _inherit(self, base: Any, depth: int) -> dict[str, Any]:
-        members = self.mapping(base, depth + 1)
-        self._merged += len(members)
-        if self._merged > limits.MAX_IMPLIED:
-            raise self.error(f"merges over the limit of {limits.MAX_IMPLIED:,} keys", base)
-        return members
-
-    def _items(self, node: Any, kind: str) -> list[Any]:
-        if node is None or node.tag.endswith(":null"):
-            return []
-        if node.id != kind:
-            raise self.error(f"expected a {kind}, but found a {node.id}", node)
-        return list(node.value)
-
-    def _check_depth(self, depth: int, node: Any) -> None:
-        if depth > limits.MAX_DEPTH:
-            raise self.error(f"is nested over the limit of {limits.MAX_DEPTH} levels", node)
