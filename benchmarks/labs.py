@@ -2,7 +2,7 @@
 
     python -m benchmarks.labs [--idle SECONDS] [geo] [kdl] [as2000] [caida]
 
-Without names, all but caida, which takes most of 16 GB. Memory is PSS, so it needs Linux.
+Without names, all but caida, which takes about 8 GB. Memory is PSS, so it needs Linux.
 """
 
 import argparse
