@@ -44,7 +44,7 @@ class Client:
         """With `tls_name`, the certificate must be for that name instead of the address."""
         self.name, self._tls_name = name, tls_name
         self._headers = {"Authorization": f"Bearer {token}"}
-        self._connections = Connections.share(address, tls)
+        self._connections = Connections.share(address, tls, tls_name)
         self._is_closed = False
         self._sends = asyncio.Semaphore(MAX_SENDS_AT_ONCE)
         self._streams: set[asyncio.Task[None]] = set()

@@ -33,8 +33,9 @@ class Connections:
         self._users = 0
 
     @classmethod
-    def share(cls, address: str, tls: ssl.SSLContext | None) -> Connections:
-        key = (asyncio.get_running_loop(), address, tls)
+    def share(cls, address: str, tls: ssl.SSLContext | None, tls_name: str | None) -> Connections:
+        """A connection that was checked for one name must never serve another."""
+        key = (asyncio.get_running_loop(), address, tls, tls_name)
         shared = _in_use.get(key)
         if shared is None or not shared._users:
             shared = _in_use[key] = cls(address, tls)
