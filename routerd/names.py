@@ -48,12 +48,14 @@ class Resolver:
     async def resolve(self, name: str) -> Label:
         """Return a name's label in the epoch that is active on return."""
         while (label := self.cached(name)) is None:
+            # One that began earlier may have had its last try while the way was still broken.
+            is_ours = name not in self._lookups
             lookup = self._begin(name)
             if lookup is None:
                 raise UnreachableError(name, "queue_full")
             await asyncio.wait([lookup])  # Unlike awaiting it, this never cancels it for others.
             self._exchange.require_open()
-            if not lookup.result():
+            if not lookup.result() and is_ours:
                 raise UnreachableError(name, "lookup_timeout")
         return label
 

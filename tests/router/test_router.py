@@ -88,6 +88,18 @@ async def test_look_ups_are_merged_and_cached(line):
         assert 51 <= link.packets_sent <= 51 + 6  # Under load, a look-up may be repeated.
 
 
+async def test_a_send_is_not_failed_by_a_look_up_from_before_a_repair(line):
+    async with wired(line) as net:
+        inbox, engine = await net["c"].listen(), net["a"]._engine
+        lookups = engine._resolver._lookups
+        lookups["c"] = asyncio.get_running_loop().create_future()
+        sending = asyncio.create_task(net["a"].send("c", b"again", timeout_s=PATIENCE_S))
+        await until(lambda: engine.submit.__self__._under_way)
+        lookups.pop("c").set_result(False)
+        await sending
+        assert (await receive(inbox)).payload == b"again"
+
+
 async def test_a_label_or_a_message_of_a_retired_epoch_still_reaches_its_node(line):
     async with wired(line) as net:
         old, requests, replies = net["c"].label, await net["c"].listen(), await net["a"].listen()
