@@ -1,5 +1,6 @@
 """Commands that make a plan and look into it."""
 
+import gc
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -74,8 +75,11 @@ def build(
     if str(output) == "-":
         raise InputError("a plan must be a file, and cannot go to standard output")
     require_writable(output, inputs=[source, building.landmarks])
+    # The libraries load millions of objects, which the collector would scan again and again.
+    gc.disable()
     plan = building.build(reading.load(source))
     plan.save(output)
+    gc.freeze()
     (say_json if as_json else show_summary)(plan.summary())
 
 
