@@ -96,7 +96,7 @@ class Dispatcher:
             session=request.handshake,
         )
         if request.trace:
-            packet.trace.SetInParent()
+            packet.header.trace.SetInParent()
         if not (request.confirm or request.echo):
             self._exchange.start(self._toward(label), packet)
             return

@@ -135,9 +135,9 @@ class Resolver:
         if answer.kind != KIND_LOOKUP_REPLY:
             return None
         label = Label.FromString(answer.payload) if answer.payload else None
-        if label is not None and (label.name, label.epoch) != (name, answer.epoch):
+        if label is not None and (label.name, label.epoch) != (name, answer.header.epoch):
             return None
-        return _Known(label, answer.epoch, self._loop.time())
+        return _Known(label, answer.header.epoch, self._loop.time())
 
     def _remember(self, name: str, known: _Known) -> None:
         self._cache.pop(name, None)

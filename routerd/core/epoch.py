@@ -36,17 +36,17 @@ class Epoch:
             raise DropError(REASON_STALE_EPOCH)
         if label.component != table.label.component:
             raise DropError(REASON_OTHER_COMPONENT)
-        packet.epoch = table.epoch
-        packet.destination = label.node
-        packet.hops_left = table.hop_limit
+        packet.header.epoch = table.epoch
+        packet.header.destination = label.node
+        packet.header.hops_left = table.hop_limit
         packet.source = table.label_bytes
         if label.node == table.node:
             return
         if packet.session and (offer := self._sessions.get(label.node)) is not None:
-            packet.legs.append(tree_leg(offer.root, offer))
+            packet.header.legs.append(tree_leg(offer.root, offer))
             return
         try:
-            packet.legs.extend(self._planner(table, label, packet.distance))
+            packet.header.legs.extend(self._planner(table, label, packet.distance))
         except LookupError:
             raise DropError(REASON_BAD_LABEL) from None
 

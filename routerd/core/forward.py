@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Container
 
+from routerd.core.directory import ANY_NODE
 from routerd.core.errors import DropError
 from routerd.core.limits import MAX_BYPASS_HOPS
 from routerd.core.table import Entry, Table
 from routerd.wire.v1.packet_pb2 import (
-    KIND_LOOKUP,
     REASON_BAD_LEG,
     REASON_BAD_PORT,
     REASON_HOP_LIMIT,
@@ -21,8 +21,8 @@ from routerd.wire.v1.packet_pb2 import (
     STEP_SHORTCUT,
     STEP_TREE_DOWN,
     STEP_TREE_UP,
+    Header,
     Leg,
-    Packet,
     PortLeg,
     Step,
     TreeLeg,
@@ -32,23 +32,23 @@ from routerd.wire.v1.packet_pb2 import (
 Hop = tuple[int, Step, int]
 
 
-def forward(table: Table, packet: Packet, up: Container[str] | None = None) -> str | None:
+def forward(table: Table, header: Header, up: Container[str] | None = None) -> str | None:
     """Advance the header by one hop, and return the neighbour to send the packet to.
 
     `up` holds the neighbours whose links are up; without it, all are. Returns None if the
     packet has arrived. Raises DropError if it can go no further.
     """
-    if packet.destination == table.node:
+    if header.destination == table.node:
         return None
     hop: Hop | None
-    if packet.bypassed and packet.bypass:
-        hop = _follow_bypass(packet)
-    elif not packet.hops_left:
+    if header.bypassed and header.bypass:
+        hop = _follow_bypass(header)
+    elif not header.hops_left:
         raise DropError(REASON_HOP_LIMIT)
     else:
-        packet.hops_left -= 1
-        hop = _shortcut(table, packet) if table.takes_shortcuts and not packet.bypassed else None
-        hop = hop or _follow_legs(table, packet)
+        header.hops_left -= 1
+        hop = _shortcut(table, header) if table.takes_shortcuts and not header.bypassed else None
+        hop = hop or _follow_legs(table, header)
         if hop is None:
             return None
     port, step, root = hop
@@ -56,9 +56,9 @@ def forward(table: Table, packet: Packet, up: Container[str] | None = None) -> s
     if peer is None:
         raise DropError(REASON_BAD_PORT)
     if up is not None and peer not in up:
-        peer, (port, step, root) = _start_bypass(table, packet, hop, up)
-    if packet.HasField("trace"):
-        trace = packet.trace
+        peer, (port, step, root) = _start_bypass(table, header, hop, up)
+    if header.HasField("trace"):
+        trace = header.trace
         trace.nodes.append(table.node)
         trace.ports.append(port)
         trace.steps.append(step)
@@ -66,79 +66,79 @@ def forward(table: Table, packet: Packet, up: Container[str] | None = None) -> s
     return peer
 
 
-def _start_bypass(table: Table, packet: Packet, hop: Hop, up: Container[str]) -> tuple[str, Hop]:
+def _start_bypass(table: Table, header: Header, hop: Hop, up: Container[str]) -> tuple[str, Hop]:
     """Replace a hop over a link that is down by the way around it."""
     port, step, root = hop
     bypass = table.bypasses[port]
     peer = table.peers[bypass[0]] if bypass else None
     if step == STEP_BYPASS or peer is None or peer not in up:
         raise DropError(REASON_LINK_DOWN)
-    if step == STEP_SHORTCUT and root == packet.destination and root in table.trees:
+    if step == STEP_SHORTCUT and root == header.destination and root in table.trees:
         # The packet has left its legs for this tree, and no later router will take a shortcut.
-        _replace_legs(packet, Leg(tree=TreeLeg(root=root)))
-    packet.bypassed = True
-    packet.bypass[:] = bypass
-    return peer, _follow_bypass(packet)
+        _replace_legs(header, Leg(tree=TreeLeg(root=root)))
+    header.bypassed = True
+    header.bypass[:] = bypass
+    return peer, _follow_bypass(header)
 
 
-def _follow_bypass(packet: Packet) -> Hop:
-    if len(packet.bypass) > MAX_BYPASS_HOPS:
+def _follow_bypass(header: Header) -> Hop:
+    if len(header.bypass) > MAX_BYPASS_HOPS:
         raise DropError(REASON_MALFORMED)
-    return packet.bypass.pop(0), STEP_BYPASS, packet.destination
+    return header.bypass.pop(0), STEP_BYPASS, header.destination
 
 
-def _shortcut(table: Table, packet: Packet) -> Hop | None:
+def _shortcut(table: Table, header: Header) -> Hop | None:
     """Take a shortest path if the table holds one: no legs can do better from here."""
-    destination = packet.destination
+    destination = header.destination
     if (port := table.shortest_links.get(destination)) is not None:
         return port, STEP_SHORTCUT, destination
     if entry := table.trees.get(destination):
         # Every router further up is in this tree too, so the header need not change.
         return entry.up, STEP_SHORTCUT, destination
-    if _use_stored_route(table, packet) and (hop := _follow_legs(table, packet)):
+    if _use_stored_route(table, header) and (hop := _follow_legs(table, header)):
         port, _, root = hop
         return port, STEP_SHORTCUT, root
     return None
 
 
-def _use_stored_route(table: Table, packet: Packet) -> bool:
+def _use_stored_route(table: Table, header: Header) -> bool:
     """Replace all the legs, if the table holds the destination's address or a path to it."""
-    if address := table.addresses.get(packet.destination):
+    if address := table.addresses.get(header.destination):
         leg = Leg(tree=TreeLeg(root=table.node, number=address.number, ports=address.ports))
-    elif path := table.paths.get(packet.destination):
+    elif path := table.paths.get(header.destination):
         leg = Leg(path=PortLeg(ports=path.ports))
     else:
         return False
-    _replace_legs(packet, leg)
+    _replace_legs(header, leg)
     return True
 
 
-def _replace_legs(packet: Packet, leg: Leg) -> None:
-    del packet.legs[:]
-    packet.legs.append(leg)
-    packet.cursor = 0
+def _replace_legs(header: Header, leg: Leg) -> None:
+    del header.legs[:]
+    header.legs.append(leg)
+    header.cursor = 0
 
 
-def _follow_legs(table: Table, packet: Packet) -> Hop | None:
+def _follow_legs(table: Table, header: Header) -> Hop | None:
     """Return the next hop, or None where a look-up has found the holder of its record."""
-    while packet.cursor < len(packet.legs):
-        leg = packet.legs[packet.cursor]
+    while header.cursor < len(header.legs):
+        leg = header.legs[header.cursor]
         match leg.WhichOneof("kind"):
             case "tree":
                 if hop := _tree_hop(table, leg.tree):
                     return hop
-                packet.cursor += 1
+                header.cursor += 1
             case "path":
                 if leg.path.ports:
-                    return leg.path.ports.pop(0), STEP_PATH, packet.destination
-                packet.cursor += 1
+                    return leg.path.ports.pop(0), STEP_PATH, header.destination
+                header.cursor += 1
             case "probe":
                 probe = leg.probe
                 if probe.root != table.node:
                     return _entry(table, probe.root).up, STEP_PROBE, probe.root
-                if not _use_stored_route(table, packet):
+                if not _use_stored_route(table, header):
                     leg.tree.MergeFromString(probe.SerializeToString())
-            case "key" if packet.kind == KIND_LOOKUP:
+            case "key" if header.destination == ANY_NODE:
                 return table.directory.hop(leg.key)
             case _:
                 break

@@ -113,14 +113,14 @@ class Core:
             if epoch is None:
                 raise DropError(wire.REASON_STALE_EPOCH)
             table = epoch.table
-            packet.epoch, packet.source = table.epoch, table.label_bytes
-            packet.destination, packet.hops_left = ANY_NODE, table.directory.hop_limit
+            packet.header.epoch, packet.source = table.epoch, table.label_bytes
+            packet.header.destination, packet.header.hops_left = ANY_NODE, table.directory.hop_limit
             packet.payload = name.encode()
             if copy is None:
                 packet.kind = wire.KIND_SEARCH
                 return self._search(table, packet, now_s)
             packet.kind = wire.KIND_LOOKUP
-            packet.legs.append(Leg(key=table.directory.leg(name, copy)))
+            packet.header.legs.append(Leg(key=table.directory.leg(name, copy)))
             return self._route(epoch, packet, now_s)
         except DropError as error:
             return [self.count(error.reason, packet)]
@@ -133,15 +133,15 @@ class Core:
             packet = Packet.FromString(data)
         except DecodeError:
             return [self.count(wire.REASON_MALFORMED, None)]
-        epoch = self.epochs.get(packet.epoch)
+        epoch = self.epochs.get(packet.header.epoch)
         if epoch is None:
-            reason = wire.REASON_STALE_EPOCH if packet.epoch else wire.REASON_MALFORMED
+            reason = wire.REASON_STALE_EPOCH if packet.header.epoch else wire.REASON_MALFORMED
             return [self.count(reason, packet)]
         try:
             table = epoch.table
-            to_anyone = packet.destination == ANY_NODE
+            to_anyone = packet.header.destination == ANY_NODE
             hop_limit = table.directory.hop_limit if to_anyone else table.hop_limit
-            if len(packet.legs) > limits.MAX_LEGS or packet.hops_left > hop_limit:
+            if len(packet.header.legs) > limits.MAX_LEGS or packet.header.hops_left > hop_limit:
                 raise DropError(wire.REASON_MALFORMED)
             if to_anyone and packet.kind == wire.KIND_SEARCH:
                 return self._search(table, packet, now_s)
@@ -153,7 +153,7 @@ class Core:
         """Send a packet to the source of another, in that one's epoch."""
         answer.distance, answer.session = cause.distance, cause.session
         try:
-            epoch = self.epochs.get(cause.epoch)
+            epoch = self.epochs.get(cause.header.epoch)
             if epoch is None:
                 raise DropError(wire.REASON_STALE_EPOCH)
             epoch.address(answer, _source(cause))
@@ -165,7 +165,7 @@ class Core:
         """Send the receipt for a packet that has arrived, if it asks for one."""
         if not packet.id:
             return []
-        report = Report(trace=packet.trace, bypassed=packet.bypassed)
+        report = Report(trace=packet.header.trace, bypassed=packet.header.bypassed)
         receipt = Packet(kind=wire.KIND_RECEIPT, id=packet.id, report=report)
         return self.answer(packet, receipt, now_s)
 
@@ -174,7 +174,9 @@ class Core:
         actions: list[Action] = [self.count(reason, packet)]
         is_reported = packet.kind not in _NEVER_REPORTED and reason != wire.REASON_MALFORMED
         if is_reported and self._notices.allows(now_s):
-            report = Report(reason=reason, trace=packet.trace, bypassed=packet.bypassed)
+            report = Report(
+                reason=reason, trace=packet.header.trace, bypassed=packet.header.bypassed
+            )
             notice = Packet(kind=wire.KIND_NOTICE, id=packet.id, report=report)
             actions += self.answer(packet, notice, now_s)
         return actions
@@ -182,7 +184,7 @@ class Core:
     def take_back(self, data: bytes, reason: Reason, now_s: float) -> list[Action]:
         """Drop a packet that we gave out to transmit, and that its link could not take."""
         packet = Packet.FromString(data)
-        trace = packet.trace
+        trace = packet.header.trace
         if trace.nodes:
             del trace.nodes[-1:], trace.ports[-1:], trace.steps[-1:], trace.roots[-1:]
         return self.drop(packet, reason, now_s)
@@ -193,7 +195,7 @@ class Core:
         return Dropped(reason, packet)
 
     def _route(self, epoch: Epoch, packet: Packet, now_s: float) -> list[Action]:
-        peer = forward(epoch.table, packet, self.up)
+        peer = forward(epoch.table, packet.header, self.up)
         if peer is None:
             return self._arrive(epoch, packet, now_s)
         data = packet.SerializeToString()
@@ -236,9 +238,9 @@ class Core:
             del self._searches_seen[next(iter(self._searches_seen))]
         if packet.payload == self.name.encode():
             return self._tell(packet, table.label_bytes, now_s)
-        if not packet.hops_left:
+        if not packet.header.hops_left:
             raise DropError(wire.REASON_HOP_LIMIT)
-        packet.hops_left -= 1
+        packet.header.hops_left -= 1
         data = packet.SerializeToString()
         peers = [peer for peer in table.peers if peer and (self.up is None or peer in self.up)]
         if not peers:
@@ -255,6 +257,6 @@ def _source(packet: Packet) -> Label:
         label = Label.FromString(packet.source)
     except DecodeError:
         raise DropError(wire.REASON_MALFORMED) from None
-    if label.epoch != packet.epoch or not label.name:
+    if label.epoch != packet.header.epoch or not label.name:
         raise DropError(wire.REASON_MALFORMED)
     return label

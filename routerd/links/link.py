@@ -45,6 +45,8 @@ class Link:
         """When we stop hearing the peer, unless a frame comes."""
         self.grace_ms = 0
         """How much longer than usual the peer is asked to wait for our frames."""
+        self.last_fault: Fault | None = None
+        """Why a frame for this link was last refused, since the peer was last newly heard."""
         self.failures = self.packets_sent = self.packets_received = 0
         self._drops = drops
         self._batch: list[bytes] = []
@@ -58,6 +60,11 @@ class Link:
     @property
     def up(self) -> bool:
         return not self.spec.cut if self._on_demand else self.hears and self.is_heard
+
+    @property
+    def congested(self) -> bool:
+        """It holds as much as it may, so packets are refused."""
+        return bool((self.wire and self.wire.congested) or (self.shaper and self.shaper.congested))
 
     def configure(self, settings: LinkSettings, spec: LinkSpec) -> None:
         self.flush()
@@ -82,7 +89,7 @@ class Link:
 
     def enqueue(self, packet: bytes) -> bool:
         """Add a packet to the next frame, which `flush` sends. Return False if there is no room."""
-        if self.wire is None or self.wire.congested or (self.shaper and self.shaper.congested):
+        if self.wire is None or self.congested:
             return False
         if self._on_demand and self.seal.session is None:
             return self._await_session(packet)
@@ -159,6 +166,7 @@ class Link:
             self.hears, self.is_heard = True, contents.hears
             self.deadline_s = now_s + contents.hold_ms / 1000
             if is_news:
+                self.last_fault = None
                 self._send(Contents(), self.seal.session, self.wire)
                 self._send_early()
         packets: Sequence[bytes] = contents.packets

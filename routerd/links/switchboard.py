@@ -24,6 +24,9 @@ _TIMER_SLACK_S = 0.001
 MAX_GRACE_S = 3.0
 GRACE_LASTS_S = 5.0
 
+Tap = Callable[[str, bytes, bool], None]
+"""Is shown a neighbour, a packet, and whether that leaves for the neighbour or comes from it."""
+
 
 class Carrier(Protocol):
     """Gives links their wires: real sockets, or a simulator's."""
@@ -49,8 +52,7 @@ class Switchboard:
         self.links: dict[str, Link] = {}
         self.up: set[str] = set()
         self.drops: Counter[str] = Counter()
-        self.tap: Callable[[str, bytes], None] | None = None
-        """Is shown each packet that leaves, and the neighbour that it is for."""
+        self.taps: list[Tap] = []
         self._on_packet, self._on_change, self._random = on_packet, on_change, random
         self._loop = asyncio.get_running_loop()
         self._by_tag: dict[int, Link] = {}
@@ -92,8 +94,8 @@ class Switchboard:
 
     def send(self, peer: str, packet: bytes) -> bool:
         """Queue a packet for a link that is up. It leaves within this turn of the loop."""
-        if self.tap:
-            self.tap(peer, packet)
+        for tap in self.taps:
+            tap(peer, packet, True)
         if not self._unflushed:
             self._loop.call_soon(self._flush)
         link = self._unflushed[peer] = self.links[peer]
@@ -116,6 +118,9 @@ class Switchboard:
                 raise FrameError(Fault.UNKNOWN_LINK)
             try:
                 packets = link.receive(frame, now_s, via)
+            except FrameError as error:
+                link.last_fault = error.fault
+                raise
             finally:
                 self._note(link)
         except FrameError as error:
@@ -124,6 +129,8 @@ class Switchboard:
         if link.hears and link.deadline_s < self._wake_at_s and not self._on_demand:
             self._wake_at(link.deadline_s)  # The peer's hellos are faster than ours.
         for packet in packets:
+            for tap in self.taps:
+                tap(link.peer, packet, False)
             self._on_packet(packet, now_s)
         return link
 

@@ -48,7 +48,7 @@ WRONG_WAY = "not on the route|wrong delivery|no link of the packet's epoch"
 # For each: a function, some of its text, what replaces that, and what the simulator then says.
 SABOTAGE = {
     "a packet is routed by its own epoch": (
-        router.Core.receive, "self.epochs.get(packet.epoch)", "self.active",
+        router.Core.receive, "self.epochs.get(packet.header.epoch)", "self.active",
         f"{WRONG_WAY}|{UNPROVOKED}",
     ),
     "all stage before any activates": (
@@ -90,11 +90,12 @@ SABOTAGE = {
         "after one cut|never planned out",
     ),
     "a bypassed packet is marked": (
-        router.Core._route, "data = packet", "packet.bypassed = bool(packet.bypass); data = packet",
+        router.Core._route, "data = packet",
+        "packet.header.bypassed = bool(packet.header.bypass); data = packet",
         f"{WRONG_WAY}|a loop",
     ),
     "a bypassed packet takes no shortcut": (
-        forward.forward, "= _follow_bypass", "= _shortcut(table, packet) or _follow_bypass",
+        forward.forward, "= _follow_bypass", "= _shortcut(table, header) or _follow_bypass",
         "a loop|after one cut",
     ),
     "bypasses never nest": (

@@ -15,7 +15,7 @@ from routerd.core.router import Arrived, Core, Dropped, Transmit
 from routerd.core.table import Table
 from routerd.wire.v1 import packet_pb2 as wire
 from routerd.wire.v1.label_pb2 import Label
-from routerd.wire.v1.packet_pb2 import Packet, Trace
+from routerd.wire.v1.packet_pb2 import Header, Packet, Trace
 from tests.router.support import epoch
 
 UNDIRECTED = ["roundtrip", "one-way", "known-distance", "tz", "shortest"]
@@ -57,7 +57,7 @@ class Cores(dict):
 
     def send(self, a, b):
         label = self[b].active.table.label
-        return self.run(a, self[a].send(Packet(trace=Trace()), label, self.now_s))
+        return self.run(a, self[a].send(Packet(header=Header(trace=Trace())), label, self.now_s))
 
     def look_up(self, at, name, copy):
         actions = self[at].look_up(Packet(id=self.now_s + 1), name, copy, self.now_s)
@@ -91,8 +91,8 @@ def test_every_pair_delivers_around_any_one_cut_and_is_marked_only_if_it_met_it(
             [(at, arrived)] = cores.send(a, b)
             assert (at, type(arrived)) == (b, Arrived)
             yield (
-                [*(names[node] for node in arrived.packet.trace.nodes), b],
-                arrived.packet.bypassed,
+                [*(names[node] for node in arrived.packet.header.trace.nodes), b],
+                arrived.packet.header.bypassed,
             )
 
     plain = [path for path, _ in paths(Cores(plan))]
@@ -121,10 +121,12 @@ def test_a_packet_that_has_left_its_legs_for_a_shortcut_finishes_it_after_a_bypa
     cores = Cores(routerctl.build(graph, k=2, landmarks={"0": 1}))
     # Legs that are of no use where the shortcut leads, as those of a small cluster can be.
     source, legs = cores["4"].active.table.label_bytes, [{"tree": {"root": 99}}]
-    packet = Packet(epoch=epoch(1), destination=0, hops_left=5, legs=legs, source=source)
+    packet = Packet(
+        header=Header(epoch=epoch(1), destination=0, hops_left=5, legs=legs), source=source
+    )
     cores.cut("3", "2")
     [(at, end)] = cores.run("3", cores["3"].receive(packet.SerializeToString(), 0))
-    assert (at, type(end), end.packet.bypassed) == ("0", Arrived, True)
+    assert (at, type(end), end.packet.header.bypassed) == ("0", Arrived, True)
 
 
 def test_a_bridge_has_no_bypass(line):
@@ -166,9 +168,8 @@ def test_only_a_look_up_may_use_a_key_leg(line):
     core = Cores(line)["b"]
     held = core.active.table
     leg = {"key": {"root": held.directory.trees[0].root, "number": held.directory.trees[0].first}}
-    packet = Packet(
-        epoch=epoch(1), destination=99, hops_left=1, legs=[leg], source=held.label_bytes
-    )
+    header = Header(epoch=epoch(1), destination=99, hops_left=1, legs=[leg])
+    packet = Packet(header=header, source=held.label_bytes)
     assert core.receive(packet.SerializeToString(), 0)[0].reason == wire.REASON_BAD_LEG
 
 

@@ -14,7 +14,7 @@ from routerd.links.config import check_link_config, parse_link_config
 from routerd.state import StateDir, decode_state
 from routerd.wire.v1 import packet_pb2 as wire
 from routerd.wire.v1.frame_pb2 import Contents, Frame
-from routerd.wire.v1.packet_pb2 import Packet, Trace
+from routerd.wire.v1.packet_pb2 import Header, Packet, Trace
 from routerd.wire.v1.state_pb2 import State
 from tests.router.support import epoch
 from tests.router.test_core import DIRECTED, UNDIRECTED, Cores, two_ways_everywhere
@@ -37,6 +37,8 @@ def odd_value(field, rng):
 
 
 def change_a_field(message, rng):
+    if isinstance(message, Packet) and rng.random() < 0.4:
+        message = message.header
     field = rng.choice(message.DESCRIPTOR.fields)
     value = getattr(message, field.name)
     is_list = hasattr(value, "append")
@@ -72,7 +74,8 @@ def packets_of(cores):
         label = cores[str((int(name) + 7) % len(cores))].active.table.label
         actions = [a for c in (0, None) for a in core.look_up(Packet(id=1), label.name, c, 0)]
         for kind in (wire.KIND_DATA, wire.KIND_ECHO, wire.KIND_HANDSHAKE, wire.KIND_RECEIPT):
-            actions += core.send(Packet(kind=kind, id=1, trace=Trace(), distance=3), label, 0)
+            packet = Packet(header=Header(trace=Trace()), kind=kind, id=1, distance=3)
+            actions += core.send(packet, label, 0)
         yield from ((a.peer, Packet.FromString(a.data)) for a in actions if type(a) is Transmit)
 
 

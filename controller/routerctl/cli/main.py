@@ -9,7 +9,19 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from routerctl.cli import hosts, inspect, lab, network, packets, plans, routes, sweep, topology
+from routerctl.cli import (
+    hosts,
+    inspect,
+    lab,
+    network,
+    observe,
+    packets,
+    plans,
+    routes,
+    sweep,
+    topology,
+    view,
+)
 from routerctl.cli.options import with_option_groups
 from routerctl.errors import InputError, NetworkError
 from routerctl.text import printable
@@ -22,6 +34,8 @@ COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
     "Labs": lab.COMMANDS,
     "Real hosts": hosts.COMMANDS,
     "Running networks": network.COMMANDS | packets.COMMANDS,
+    "Finding faults": observe.COMMANDS,
+    "Pictures": view.COMMANDS,
 }
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)

@@ -55,7 +55,9 @@ class OfflineNetwork:
         if handshake and source != destination:
             request = Packet(kind=KIND_HANDSHAKE)
             self._follow(source, sender.send(request, label, 0), ends)
-        packet = Packet(distance=distance, session=handshake, trace=Trace() if traced else None)
+        packet = Packet(distance=distance, session=handshake)
+        if traced:
+            packet.header.trace.SetInParent()
         return self._follow(source, sender.send(packet, label, 0), ends)
 
     def _follow(self, node: int, actions: list[Action], ends: dict[int, _Router]) -> Walk:
@@ -68,7 +70,7 @@ class OfflineNetwork:
             node, weight, header_bytes = peer, weight + link, max(header_bytes, len(action.data))
             actions = (ends.get(node) or self._router(node)).core.receive(action.data, 0)
         reason = reason_name(action.reason) if isinstance(action, Dropped) else None
-        trace = action.packet.trace if action.packet else Trace()
+        trace = action.packet.header.trace if action.packet else Trace()
         return Walk(node, reason, weight, header_bytes, trace)
 
     def _router(self, node: int) -> _Router:

@@ -136,24 +136,14 @@ class Report(_message.Message):
     bypassed: bool
     def __init__(self, reason: _Optional[_Union[Reason, str]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., bypassed: bool = ...) -> None: ...
 
-class Packet(_message.Message):
-    __slots__ = ("epoch", "destination", "legs", "cursor", "hops_left", "source", "kind", "service", "source_service", "payload", "trace", "id", "distance", "session", "offer", "report", "bypassed", "bypass")
+class Header(_message.Message):
+    __slots__ = ("epoch", "destination", "legs", "cursor", "hops_left", "trace", "bypassed", "bypass")
     EPOCH_FIELD_NUMBER: _ClassVar[int]
     DESTINATION_FIELD_NUMBER: _ClassVar[int]
     LEGS_FIELD_NUMBER: _ClassVar[int]
     CURSOR_FIELD_NUMBER: _ClassVar[int]
     HOPS_LEFT_FIELD_NUMBER: _ClassVar[int]
-    SOURCE_FIELD_NUMBER: _ClassVar[int]
-    KIND_FIELD_NUMBER: _ClassVar[int]
-    SERVICE_FIELD_NUMBER: _ClassVar[int]
-    SOURCE_SERVICE_FIELD_NUMBER: _ClassVar[int]
-    PAYLOAD_FIELD_NUMBER: _ClassVar[int]
     TRACE_FIELD_NUMBER: _ClassVar[int]
-    ID_FIELD_NUMBER: _ClassVar[int]
-    DISTANCE_FIELD_NUMBER: _ClassVar[int]
-    SESSION_FIELD_NUMBER: _ClassVar[int]
-    OFFER_FIELD_NUMBER: _ClassVar[int]
-    REPORT_FIELD_NUMBER: _ClassVar[int]
     BYPASSED_FIELD_NUMBER: _ClassVar[int]
     BYPASS_FIELD_NUMBER: _ClassVar[int]
     epoch: int
@@ -161,17 +151,33 @@ class Packet(_message.Message):
     legs: _containers.RepeatedCompositeFieldContainer[Leg]
     cursor: int
     hops_left: int
+    trace: Trace
+    bypassed: bool
+    bypass: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, epoch: _Optional[int] = ..., destination: _Optional[int] = ..., legs: _Optional[_Iterable[_Union[Leg, _Mapping]]] = ..., cursor: _Optional[int] = ..., hops_left: _Optional[int] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., bypassed: bool = ..., bypass: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class Packet(_message.Message):
+    __slots__ = ("header", "source", "kind", "service", "source_service", "id", "distance", "session", "offer", "report", "payload")
+    HEADER_FIELD_NUMBER: _ClassVar[int]
+    SOURCE_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    SERVICE_FIELD_NUMBER: _ClassVar[int]
+    SOURCE_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    DISTANCE_FIELD_NUMBER: _ClassVar[int]
+    SESSION_FIELD_NUMBER: _ClassVar[int]
+    OFFER_FIELD_NUMBER: _ClassVar[int]
+    REPORT_FIELD_NUMBER: _ClassVar[int]
+    PAYLOAD_FIELD_NUMBER: _ClassVar[int]
+    header: Header
     source: bytes
     kind: Kind
     service: int
     source_service: int
-    payload: bytes
-    trace: Trace
     id: int
     distance: int
     session: bool
     offer: _label_pb2.Offer
     report: Report
-    bypassed: bool
-    bypass: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, epoch: _Optional[int] = ..., destination: _Optional[int] = ..., legs: _Optional[_Iterable[_Union[Leg, _Mapping]]] = ..., cursor: _Optional[int] = ..., hops_left: _Optional[int] = ..., source: _Optional[bytes] = ..., kind: _Optional[_Union[Kind, str]] = ..., service: _Optional[int] = ..., source_service: _Optional[int] = ..., payload: _Optional[bytes] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., id: _Optional[int] = ..., distance: _Optional[int] = ..., session: bool = ..., offer: _Optional[_Union[_label_pb2.Offer, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ..., bypassed: bool = ..., bypass: _Optional[_Iterable[int]] = ...) -> None: ...
+    payload: bytes
+    def __init__(self, header: _Optional[_Union[Header, _Mapping]] = ..., source: _Optional[bytes] = ..., kind: _Optional[_Union[Kind, str]] = ..., service: _Optional[int] = ..., source_service: _Optional[int] = ..., id: _Optional[int] = ..., distance: _Optional[int] = ..., session: bool = ..., offer: _Optional[_Union[_label_pb2.Offer, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ..., payload: _Optional[bytes] = ...) -> None: ...

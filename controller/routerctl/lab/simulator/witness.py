@@ -55,7 +55,7 @@ class Witness:
         self._graph = cache(graph_of)
 
     def watch(self, engine: Engine) -> None:
-        engine.exchange.switchboard.tap = partial(self._leaves, engine.name, set())
+        engine.exchange.switchboard.taps.append(partial(self._crosses, engine.name, set()))
         backlog = engine.exchange.listen(SERVICE)
         self._readers.append(asyncio.create_task(self._read(engine.name, backlog)))
 
@@ -87,9 +87,13 @@ class Witness:
             nx.single_source_dijkstra_path_length(self._graph(plan), source).get(destination, 0)
         )
 
-    def _leaves(self, router: str, searches: set[tuple[str, int]], peer: str, data: bytes) -> None:
+    def _crosses(
+        self, router: str, searches: set[tuple[str, int]], peer: str, data: bytes, leaves: bool
+    ) -> None:
+        if not leaves:
+            return
         packet = Packet.FromString(data)
-        plan = self._network.plan_of_epoch[packet.epoch]
+        plan = self._network.plan_of_epoch[packet.header.epoch]
         if not self._graph(plan).has_edge(router, peer):
             self._fail(f"{router} sent a packet to {peer}, over no link of the packet's epoch")
         if packet.kind == KIND_SEARCH:
@@ -104,13 +108,13 @@ class Witness:
         if journey.path[-1] != router:
             self._fail(f"{journey} was duplicated: {router} sent it on")
         journey.path.append(peer)
-        journey.epoch, journey.bypassed = packet.epoch, packet.bypassed
-        packet.hops_left = 0
+        journey.epoch, journey.bypassed = packet.header.epoch, packet.header.bypassed
+        packet.header.hops_left = 0
         header = (router, peer, packet.SerializeToString())
         if header in journey.headers:
             self._fail(f"a loop: {journey} has crossed {router}{peer} twice with the same header")
         journey.headers.add(header)
-        if not packet.bypassed:
+        if not packet.header.bypassed:
             # A handshake may have failed, and the packet then takes the plain route.
             ways = {False, journey.handshake and plan.scheme == "roundtrip"}
             ends = (journey.source, journey.destination)

@@ -1,0 +1,5 @@
+"""Commands that show a network."""
+
+from collections.abc import Callable
+
+COMMANDS: dict[str, Callable[..., None]] = {}
