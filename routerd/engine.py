@@ -33,8 +33,8 @@ class Engine:
         self.name = state.settings.name
         self.core = Core(self.name)
         self.exchange = Exchange(self.core, self._touch, random)
-        self._resolver = Resolver(self.exchange, random)
-        self.submit = Dispatcher(self.exchange, self._resolver).submit
+        self.resolver = Resolver(self.exchange, random)
+        self.submit = Dispatcher(self.exchange, self.resolver).submit
         self._state, self._store, self._carrier = state, store, carrier
         self._one_change = asyncio.Lock()
         self._changes: set[asyncio.Task[None]] = set()
@@ -71,7 +71,7 @@ class Engine:
         await asyncio.gather(*self._changes, return_exceptions=True)
         # Only now, since a change that was under way may have set their timers.
         self.exchange.switchboard.close()
-        await self._resolver.close()
+        await self.resolver.close()
         await self._carrier.close()
 
     async def set_links(self, data: bytes) -> None:
@@ -169,7 +169,7 @@ class Engine:
         is_activation = trial.active is not self.core.active
         self.core.epochs, self.core.active = trial.epochs, trial.active
         if is_activation:
-            self._resolver.refresh()
+            self.resolver.refresh()
 
     async def _set_links(self, config: LinkConfig) -> None:
         settings = await asyncio.to_thread(check_link_config, config)

@@ -5,17 +5,33 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Callable, Iterable
 from random import Random
+from typing import NamedTuple
 
 from routerd.core.errors import DropError
 from routerd.core.router import Action, Arrived, Core, Dropped, Transmit
 from routerd.errors import ClosedError, ServiceInUseError
 from routerd.inbox import Backlog
+from routerd.lines import Lines, LinkFullError
 from routerd.links.switchboard import Switchboard
 from routerd.wire.v1.control_pb2 import Delivery
+from routerd.wire.v1.label_pb2 import Label
 from routerd.wire.v1.packet_pb2 import KIND_DATA, REASON_NO_LISTENER, REASON_QUEUE_FULL, Packet
+
+# How many packets may be under way from this router to itself.
+MAX_LOCAL = 4096
 
 Start = Callable[[Packet, float], list[Action]]
 """Has the core start a packet, at a time."""
+
+
+class Listener(NamedTuple):
+    """Plain callbacks for one service. None may raise."""
+
+    receive: Callable[[Packet, Label], bool]
+    """Is given a packet and its source. Returns False to drop it as "queue_full"."""
+    is_full: Callable[[], bool] = lambda: False
+    close: Callable[[], None] = lambda: None
+    """Is called when the router closes."""
 
 
 class Exchange:
@@ -23,24 +39,63 @@ class Exchange:
         self.core = core
         self.switchboard = Switchboard(self._receive, on_link_change, random)
         core.up = self.switchboard.up
+        self.lines = Lines(self.switchboard)
         self.mailbox: Backlog | None = None
         self.is_closed = False
         self._loop = asyncio.get_running_loop()
-        self._listeners: dict[int, Backlog] = {}
+        self._listeners: dict[int, Listener] = {}
         self._waiting: dict[int, asyncio.Future[Arrived | None]] = {}
+        self._local_count = 0
         # A random start, so that no answer from before a restart fits a question after it.
         self._last_id = random.getrandbits(48)
 
-    def listen(self, service: int) -> Backlog:
+    def services(self) -> dict[int, bool]:
+        """Return each service that has a listener, and whether its queue is full."""
+        return {service: listener.is_full() for service, listener in self._listeners.items()}
+
+    def attach(self, service: int, listener: Listener) -> None:
+        """Listen on a service until `detach`."""
         self.require_open()
         if service in self._listeners:
             raise ServiceInUseError(f"service {service} has a listener already")
-        backlog = self._listeners[service] = Backlog(lambda: self._listeners.pop(service))
+        self._listeners[service] = listener
+
+    def detach(self, service: int) -> None:
+        self._listeners.pop(service, None)
+
+    def listen(self, service: int) -> Backlog:
+        """Listen on a service until the backlog is closed."""
+        backlog = Backlog(lambda: self.detach(service))
+        listener = Listener(
+            receive=lambda packet, source: self._keep(backlog, packet, source),
+            is_full=lambda: backlog.is_full,
+            close=lambda: backlog.close("the router is closed"),
+        )
+        self.attach(service, listener)
         return backlog
 
     def keep_mailbox(self) -> None:
         """Listen on service 0 for whoever reads it later. Past the limit, the oldest goes."""
         self.mailbox = self.listen(0)
+
+    def send(self, packet: Packet, label: Label) -> None:
+        """Send a packet now. Raises DropError, or LinkFullError and leaves it fit to send again."""
+        now_s = self._loop.time()
+        actions = self.core.send(packet, label, now_s)
+        first = actions[0] if actions else None
+        if type(first) is Transmit:
+            if self.lines.must_wait(first.peer):
+                packet.ClearField("header")
+                raise LinkFullError(first.peer)
+            if not self.switchboard.send(first.peer, first.data):
+                raise DropError(self.core.count(REASON_QUEUE_FULL, packet).reason)
+        elif type(first) is Dropped:
+            raise DropError(first.reason)
+        elif self._local_count >= MAX_LOCAL:
+            raise DropError(self.core.count(REASON_QUEUE_FULL, packet).reason)
+        else:  # It is for this router, whose listener must not run inside its sender's call.
+            self._local_count += 1
+            self._loop.call_soon(self._perform_locally, actions, now_s)
 
     def start(self, start: Start, packet: Packet) -> None:
         """Send a packet. Raises DropError if it does not even leave."""
@@ -72,8 +127,9 @@ class Exchange:
     def close(self) -> None:
         self.is_closed = True
         self.switchboard.close()
-        for backlog in list(self._listeners.values()):
-            backlog.close("the router is closed")
+        self.lines.close()
+        while self._listeners:
+            self._listeners.popitem()[1].close()
         for answer in self._waiting.values():
             if not answer.done():
                 answer.set_result(None)
@@ -84,6 +140,11 @@ class Exchange:
 
     def _receive(self, data: bytes, now_s: float) -> None:
         self._perform(self.core.receive(data, now_s), now_s)
+
+    def _perform_locally(self, actions: Iterable[Action], now_s: float) -> None:
+        self._local_count -= 1
+        if not self.is_closed:
+            self._perform(actions, now_s)
 
     def _perform(self, actions: Iterable[Action], now_s: float) -> None:
         for action in actions:
@@ -98,12 +159,17 @@ class Exchange:
 
     def _deliver(self, arrived: Arrived, now_s: float) -> list[Action]:
         packet, source = arrived
-        backlog = self._listeners.get(packet.service)
-        if backlog is None:
+        listener = self._listeners.get(packet.service)
+        if listener is None:
             return self.core.drop(packet, REASON_NO_LISTENER, now_s)
+        if not listener.receive(packet, source):
+            return self.core.drop(packet, REASON_QUEUE_FULL, now_s)
+        return self.core.acknowledge(packet, now_s)
+
+    def _keep(self, backlog: Backlog, packet: Packet, source: Label) -> bool:
         while backlog.is_full:
             if backlog is not self.mailbox:
-                return self.core.drop(packet, REASON_QUEUE_FULL, now_s)
+                return False
             backlog.pop()
             self.core.drops["unread"] += 1
         delivery = Delivery(
@@ -115,4 +181,4 @@ class Exchange:
             handshake=packet.session,
         )
         backlog.put(delivery.SerializeToString())
-        return self.core.acknowledge(packet, now_s)
+        return True

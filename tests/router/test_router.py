@@ -91,7 +91,7 @@ async def test_look_ups_are_merged_and_cached(line):
 async def test_a_send_is_not_failed_by_a_look_up_from_before_a_repair(line):
     async with wired(line) as net:
         inbox, engine = await net["c"].listen(), net["a"]._engine
-        lookups = engine._resolver._lookups
+        lookups = engine.resolver._lookups
         lookups["c"] = asyncio.get_running_loop().create_future()
         sending = asyncio.create_task(net["a"].send("c", b"again", timeout_s=PATIENCE_S))
         await until(lambda: engine.submit.__self__._under_way)

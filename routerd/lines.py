@@ -1,0 +1,75 @@
+"""Where this router's own packets wait for a link that is full. Packets in transit never wait."""
+
+from __future__ import annotations
+
+import asyncio
+from collections import OrderedDict
+from collections.abc import Callable
+
+from routerd.links.switchboard import Switchboard
+
+# Links do not say when they have room again. One timer asks them, and only while someone waits.
+POLL_S = 0.002
+TURNS_AT_ONCE = 64
+
+Turn = Callable[[], None]
+"""Sends one packet, or joins a line again."""
+
+
+class LinkFullError(Exception):
+    """A packet has not left, and is not counted as lost: its sender may join the peer's line."""
+
+    def __init__(self, peer: str) -> None:
+        self.peer = peer
+
+
+class Lines:
+    """One line for each full link: first come, first served. Those who join limit their number."""
+
+    def __init__(self, switchboard: Switchboard) -> None:
+        self._switchboard = switchboard
+        self._loop = asyncio.get_running_loop()
+        self._lines: dict[str, OrderedDict[Turn, None]] = {}
+        self._serving: str | None = None
+        self._timer: asyncio.Handle | None = None
+
+    def must_wait(self, peer: str) -> bool:
+        """Ask just before sending. If it is the asker's turn, this uses it up."""
+        if peer in self._lines:
+            if peer != self._serving:
+                return True
+            self._serving = None
+        return self._switchboard.links[peer].congested
+
+    def join(self, peer: str, turn: Turn) -> None:
+        self._lines.setdefault(peer, OrderedDict())[turn] = None
+        self._timer = self._timer or self._loop.call_later(POLL_S, self._serve)
+
+    def leave(self, turn: Turn) -> None:
+        for line in self._lines.values():
+            line.pop(turn, None)
+
+    def close(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._lines.clear()
+
+    def _is_moving(self, peer: str) -> bool:
+        """If the link is down, those who wait must learn so, or take its bypass."""
+        return peer not in self._switchboard.up or not self._switchboard.links[peer].congested
+
+    def _serve(self) -> None:
+        for peer, line in list(self._lines.items()):
+            for _ in range(TURNS_AT_ONCE):
+                if not (line and self._is_moving(peer)):
+                    break
+                turn, _ = line.popitem(last=False)
+                self._serving = peer
+                turn()
+            if not line:
+                self._lines.pop(peer, None)
+        self._serving = self._timer = None
+        if any(map(self._is_moving, self._lines)):
+            self._timer = self._loop.call_soon(self._serve)
+        elif self._lines:
+            self._timer = self._loop.call_later(POLL_S, self._serve)
