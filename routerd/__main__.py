@@ -9,14 +9,16 @@ from functools import cache
 from pathlib import Path
 
 from routerd import ConfigError, RouterError, __version__
+from routerd.logs import FORMATS, LEVELS, log_to_stderr
 
 
 @cache
 def flag_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="routerd",
-        description="Run one router until SIGTERM or SIGINT. It stores what the flags and the "
-        "controller give it, so from the second start on it needs only --state-dir.",
+        description="Run one router until SIGTERM or SIGINT. It stores what the controller "
+        "and the flags give it, but for those of the log, so from the second start on it needs "
+        "only --state-dir.",
         allow_abbrev=False,
     )
     add = parser.add_argument
@@ -31,6 +33,8 @@ def flag_parser() -> argparse.ArgumentParser:
     )
     add("--tls-cert", type=Path, metavar="FILE", help="PEM; needed to listen beyond loopback")
     add("--tls-key", type=Path, metavar="FILE", help="PEM")
+    add("--log-format", choices=FORMATS, default="text", help="on standard error (default: text)")
+    add("--log-level", choices=LEVELS, default="info", help="the least to log (default: info)")
     add("--lifeline", type=int, help=argparse.SUPPRESS)
     add("--version", action="version", version=f"routerd {__version__}")
     return parser
@@ -43,6 +47,7 @@ def skip_system_certificates() -> None:
 
 def main(args: list[str] | None = None) -> None:
     flags = flag_parser().parse_args(args)
+    log_to_stderr(flags.log_format, flags.log_level)
     skip_system_certificates()
     try:
         from routerd.daemon import run  # Slow to import, so --help does without.

@@ -17,6 +17,7 @@ from routerd.core.errors import ConfigError
 from routerd.core.table import Table
 from routerd.lifeline import hold_lifeline
 from routerd.links.config import check_link_config, check_name, parse_link_config
+from routerd.logs import Journal
 from routerd.router import Router
 from routerd.wire.v1.link_config_pb2 import LinkConfig
 from routerd.wire.v1.node_config_pb2 import NodeConfig
@@ -30,7 +31,6 @@ def run(flags: Namespace) -> None:
 
 
 def run_loop(serving: Coroutine[None, None, None]) -> None:
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     try:
         from uvloop import new_event_loop
     except ImportError:
@@ -63,10 +63,11 @@ async def _serve(flags: Namespace) -> None:
     )
     router = Router.from_dir(flags.state_dir)
     await router._start(settings, links=links, config=config, mailbox=True)
+    journal, epoch = Journal(_log, router.name), router.epoch
     try:
-        _log.info("router %r has started, in epoch %s", router.name, router.epoch or "none")
+        journal.add(logging.INFO, "started", f"started, in epoch {epoch or 'none'}", epoch=epoch)
         await stop.wait()
-        _log.info("router %r is stopping", router.name)
+        journal.add(logging.INFO, "stopping", "stopping")
     finally:
         await router.close()
 

@@ -19,9 +19,10 @@ from routerd.errors import ClosedError
 from routerd.exchange import Exchange
 from routerd.links.config import check_link_config, links_digest, parse_link_config
 from routerd.links.switchboard import Carrier
+from routerd.monitor import ChangeLog, link_status, service_statuses
 from routerd.names import Resolver
 from routerd.state import Store
-from routerd.wire.v1.control_pb2 import EpochStatus, LinkStatus, Status
+from routerd.wire.v1.control_pb2 import EpochStatus, Status
 from routerd.wire.v1.link_config_pb2 import LinkConfig
 from routerd.wire.v1.state_pb2 import State
 
@@ -40,6 +41,7 @@ class Engine:
         self._changes: set[asyncio.Task[None]] = set()
         self._revision = random.getrandbits(48)
         self._revised = asyncio.Event()
+        self._change_log = ChangeLog(self.exchange)
 
     async def start(self, links: bytes | None = None, config: bytes | None = None) -> None:
         """Resume from the stored state, with a new LinkConfig and NodeConfig if they are given.
@@ -64,6 +66,7 @@ class Engine:
                     link.hello()
         else:
             await self._save(self.core, None)
+        self._change_log.look_soon()
 
     async def close(self) -> None:
         self.exchange.close()
@@ -108,20 +111,10 @@ class Engine:
             links_digest=links_digest(links),
             udp_listen=links.udp_listen,
             tcp_listen=links.tcp_listen,
-            links=[
-                LinkStatus(
-                    peer=link.peer,
-                    up=link.up,
-                    hears=link.hears,
-                    rekeying=link.seal.rekeying,
-                    failures=link.failures,
-                    packets_sent=link.packets_sent,
-                    packets_received=link.packets_received,
-                )
-                for link in switchboard.links.values()
-            ],
+            links=map(link_status, switchboard.links.values()),
             packet_drops=self.core.drops,
             frame_drops=switchboard.drops,
+            services=service_statuses(self.exchange),
         )
 
     async def wait_for_change(self, revision: int, timeout_s: float) -> None:
@@ -135,6 +128,7 @@ class Engine:
         self._revision += 1
         self._revised.set()
         self._revised.clear()
+        self._change_log.look_soon()
 
     async def _change(self, change: Callable[[], Coroutine[Any, Any, None]]) -> None:
         """Make one change at a time, and finish it even if the caller leaves.

@@ -24,12 +24,14 @@ from pathlib import Path
 from random import Random
 from typing import Any, TypeVar
 
-from routerd.api.server import MAX_CONNECTIONS, ControlServer
+from routerd.api.listener import MAX_CONNECTIONS
+from routerd.api.server import ControlServer
 from routerd.core.errors import ConfigError
 from routerd.daemon import run_loop, stop_event
 from routerd.engine import Engine
 from routerd.files import replacing
 from routerd.links.shared import SharedSockets
+from routerd.logs import log_to_stderr
 from routerd.state import Tokens
 from routerd.wire.v1.state_pb2 import Settings, State
 
@@ -136,6 +138,7 @@ def main() -> None:
     parser.add_argument("roster", type=Path)
     parser.add_argument("--socket", type=Path, required=True, help="for the control API")
     parser.add_argument("--lifeline", type=int)
+    log_to_stderr("text", "warning")  # Or each epoch would add lines for every router.
     allow_open_files()
     # A full collection of a large pack takes seconds, in which every router would seem dead.
     gc.set_threshold(10_000, 10, 10_000)

@@ -1,6 +1,5 @@
 """Names and payloads are data: never markup, never terminal codes."""
 
+from routerd.logs import printable
 
-def printable(text: str) -> str:
-    """Escape the characters that a terminal would act on."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+__all__ = ["printable"]

@@ -12,8 +12,11 @@ from aiohttp import web
 from google.protobuf import json_format
 from google.protobuf.message import DecodeError, Message
 
-from routerd.api.protocol import JSON, LENGTH_BYTES, MAX_WAIT_S, PROTOBUF
+from routerd.api.metrics import exposition, router_metrics
+from routerd.api.protocol import CAPTURE_BEAT_S, JSON, LENGTH_BYTES, MAX_WAIT_S, PROTOBUF
+from routerd.api.tap import MAX_TAPS, Tap
 from routerd.core import limits
+from routerd.core.errors import ConfigError
 from routerd.engine import Engine
 from routerd.errors import ClosedError, PayloadTooLargeError
 from routerd.sender import check_request, check_service
@@ -36,6 +39,10 @@ def respond(request: web.BaseRequest, answer: Message, status: int = 200) -> web
     if _accepts_protobuf(request):
         return web.Response(status=status, body=answer.SerializeToString(), content_type=PROTOBUF)
     return web.Response(status=status, body=_json_line(answer), content_type=JSON)
+
+
+def readiness(trouble: str | None) -> web.Response:
+    return web.Response(status=503 if trouble else 200, text=f"{trouble or 'ok'}\n")
 
 
 async def _status(request: web.BaseRequest, engine: Engine) -> web.Response:
@@ -81,22 +88,51 @@ async def _messages(request: web.BaseRequest, engine: Engine) -> web.StreamRespo
     wanted = int(request.query.get("count", 0))
     mailbox = None if service else engine.exchange.mailbox
     backlog = mailbox or engine.exchange.listen(service)
-    is_binary = _accepts_protobuf(request)
-    stream = web.StreamResponse()
-    stream.content_type = PROTOBUF if is_binary else "application/x-ndjson"
+    is_binary, stream = _accepts_protobuf(request), _stream(request)
     try:
         with suppress(ClosedError, ConnectionError):
             await stream.prepare(request)
             for _ in range(wanted) if wanted else count():
                 data = await backlog.get()
-                if is_binary:
-                    await stream.write(len(data).to_bytes(LENGTH_BYTES) + data)
-                else:
-                    await stream.write(_json_line(Delivery.FromString(data)))
+                await stream.write(
+                    _with_length(data) if is_binary else _json_line(Delivery.FromString(data))
+                )
     finally:
         if backlog is not mailbox:
             backlog.close()
     return stream
+
+
+async def _capture(request: web.BaseRequest, engine: Engine) -> web.StreamResponse:
+    peer, switchboard = request.query.get("peer", ""), engine.exchange.switchboard
+    if peer not in switchboard.links:
+        raise ValueError(f"no link leads to {peer!r}")
+    if len(switchboard.taps) >= MAX_TAPS:
+        raise ConfigError(f"{MAX_TAPS} captures are running already")
+    tap, is_binary, stream = Tap(peer), _accepts_protobuf(request), _stream(request)
+    switchboard.taps.append(tap)
+    try:
+        with suppress(ConnectionError):
+            await stream.prepare(request)
+            while peer in switchboard.links:
+                capture = await tap.take(CAPTURE_BEAT_S)
+                await stream.write(
+                    _with_length(capture.SerializeToString()) if is_binary else _json_line(capture)
+                )
+    finally:
+        switchboard.taps.remove(tap)
+    return stream
+
+
+async def _metrics(request: web.BaseRequest, engine: Engine) -> web.Response:
+    return exposition(router_metrics(engine.status()), "routerd", router=engine.name)
+
+
+async def _ready(request: web.BaseRequest, engine: Engine) -> web.Response:
+    switchboard = engine.exchange.switchboard
+    if engine.core.active is None:
+        return readiness("no plan is installed")
+    return readiness("every link is down" if switchboard.links and not switchboard.up else None)
 
 
 ROUTES = {
@@ -107,6 +143,9 @@ ROUTES = {
     "/v1/retire": Route("POST", True, _retire),
     "/v1/send": Route("POST", False, _send),
     "/v1/messages": Route("GET", False, _messages),
+    "/v1/capture": Route("GET", True, _capture),
+    "/metrics": Route("GET", False, _metrics),
+    "/readyz": Route("GET", False, _ready),
 }
 
 
@@ -145,6 +184,16 @@ async def _read_bytes(request: web.BaseRequest, kind: type[Message], max_bytes: 
 
 def _accepts_protobuf(request: web.BaseRequest) -> bool:
     return PROTOBUF in request.headers.get("Accept", "")
+
+
+def _stream(request: web.BaseRequest) -> web.StreamResponse:
+    stream = web.StreamResponse()
+    stream.content_type = PROTOBUF if _accepts_protobuf(request) else "application/x-ndjson"
+    return stream
+
+
+def _with_length(data: bytes) -> bytes:
+    return len(data).to_bytes(LENGTH_BYTES) + data
 
 
 def _json_line(message: Message) -> bytes:

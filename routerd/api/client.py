@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import asyncio
 import ssl
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import AsyncIterator, Iterator, Mapping
+from contextlib import asynccontextmanager, contextmanager, nullcontext, suppress
 from math import inf
 from typing import TypeVar
 
@@ -13,11 +13,18 @@ import aiohttp
 from google.protobuf.message import DecodeError, Message
 
 from routerd.api.connections import Connections
-from routerd.api.protocol import ERRORS, LENGTH_BYTES
+from routerd.api.protocol import CAPTURE_BEAT_S, ERRORS, LENGTH_BYTES
 from routerd.errors import ControlError, ServiceInUseError
 from routerd.inbox import Backlog
 from routerd.sender import DEFAULT_TIMEOUT_S
-from routerd.wire.v1.control_pb2 import EpochChoice, Refusal, SendRequest, SendResult, Status
+from routerd.wire.v1.control_pb2 import (
+    Capture,
+    EpochChoice,
+    Refusal,
+    SendRequest,
+    SendResult,
+    Status,
+)
 from routerd.wire.v1.link_config_pb2 import LinkConfig
 from routerd.wire.v1.node_config_pb2 import NodeConfig
 
@@ -98,6 +105,26 @@ class Client:
         stream.add_done_callback(lambda _: backlog.close(f"router {self.name!r} has gone"))
         return backlog
 
+    @asynccontextmanager
+    async def capture(self, peer: str) -> AsyncIterator[AsyncIterator[Capture]]:
+        """Enter once the router copies the packets of its link to `peer`."""
+        with self._reaching():
+            async with asyncio.timeout(ANSWER_TIMEOUT_S):
+                response = await self._open("GET", "capture", None, {"peer": peer})
+        try:
+            yield self._captures(response.content)
+        finally:
+            response.close()
+
+    async def _captures(self, content: aiohttp.StreamReader) -> AsyncIterator[Capture]:
+        while True:
+            try:
+                async with asyncio.timeout(CAPTURE_BEAT_S + CHANGE_TIMEOUT_S):
+                    capture = Capture.FromString(await _read_record(content))
+            except (asyncio.IncompleteReadError, aiohttp.ClientError, OSError, DecodeError):
+                raise ControlError(f"router {self.name!r} has gone, or its link has") from None
+            yield capture
+
     async def _open_stream(self, service: int, query: Mapping[str, str]) -> aiohttp.ClientResponse:
         """If we have only just closed the service, the router may not have heard so yet."""
         patient_until_s = self._let_go_at_s.pop(service, -inf) + ANSWER_TIMEOUT_S
@@ -161,5 +188,8 @@ async def _pump(content: aiohttp.StreamReader, backlog: Backlog) -> None:
     with suppress(asyncio.IncompleteReadError, aiohttp.ClientError, OSError):
         while True:
             await backlog.wait_for_room()
-            size = int.from_bytes(await content.readexactly(LENGTH_BYTES))
-            backlog.put(await content.readexactly(size))
+            backlog.put(await _read_record(content))
+
+
+async def _read_record(content: aiohttp.StreamReader) -> bytes:
+    return await content.readexactly(int.from_bytes(await content.readexactly(LENGTH_BYTES)))

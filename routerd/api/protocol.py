@@ -12,6 +12,8 @@ PROTOBUF = "application/x-protobuf"
 JSON = "application/json"
 LENGTH_BYTES = 4
 MAX_WAIT_S = 60.0
+# A capture says something at least this often, so that its reader can tell silence from death.
+CAPTURE_BEAT_S = 1.0
 
 ERRORS: dict[int, type[Exception]] = {
     409: ServiceInUseError,

@@ -17,7 +17,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from google.protobuf.json_format import MessageToJson
 
 import routerd
-from routerd.api import server
+from routerd.api import listener
 from routerd.api.calls import ROUTES
 from routerd.api.client import Client
 from routerd.state import StateDir, Tokens
@@ -52,7 +52,7 @@ async def test_a_call_without_the_right_token_changes_nothing(line):
         for token in (None, "", "é", own.admin[:-1], own.admin + "0", others.admin, own.send):
             async with http(net, "b", token) as calls:
                 for path, route in ROUTES.items():
-                    if token != own.send or path in bodies:
+                    if token != own.send or path in (*bodies, "/v1/capture"):
                         data = bodies[path].SerializeToString() if path in bodies else None
                         response = await calls.request(route.method, path, data=data)
                         assert response.status == (403 if token == own.send else 401)
@@ -121,7 +121,8 @@ async def test_bad_calls_are_refused_with_a_reason_and_change_nothing(line, capl
         writer.close()
         assert (await net["b"].status()).revision == revision
         await net["a"].ping("c")
-    assert not caplog.records
+    logged = [(record.kind, record.facts["status"]) for record in caplog.records]
+    assert [status for _, status in logged] == [case[4] for case in cases if case[4] != 404]
 
 
 async def test_a_watch_returns_at_the_next_change(line):
@@ -135,7 +136,7 @@ async def test_a_watch_returns_at_the_next_change(line):
 
 
 async def test_idle_connections_without_a_token_make_way(line, monkeypatch):
-    monkeypatch.setattr(server, "MAX_STRANGERS", 5)
+    monkeypatch.setattr(listener, "MAX_STRANGERS", 5)
     async with wired(line) as net:
         path = net.state_dir("a") / "control.sock"
         idle = [await asyncio.open_unix_connection(path) for _ in range(20)]

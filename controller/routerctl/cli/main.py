@@ -72,7 +72,8 @@ def _fail(cause: object, status: int) -> NoReturn:
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    logging.getLogger("routerctl").handlers = [_Warnings()]
+    for package in ("routerctl", "routerd"):
+        logging.getLogger(package).handlers = [_Warnings()]
     try:
         app(prog_name="routerctl")
     except InputError as error:

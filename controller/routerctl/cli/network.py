@@ -13,6 +13,7 @@ from routerctl.cli.options import Json, PlanArgument
 from routerctl.cli.output import say, say_json, say_table
 from routerctl.cli.session import DEFAULT_NET, Net, counted, on_network
 from routerctl.errors import InputError
+from routerd.logs import log_to_stderr
 
 if TYPE_CHECKING:
     from routerctl.control.install import Installed
@@ -33,6 +34,18 @@ _log = logging.getLogger(__name__)
 
 class _KeysAction(StrEnum):
     ROTATE = "rotate"
+
+
+class _LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+class _LogLevel(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
 
 
 def status(net: Net = DEFAULT_NET, as_json: Json = False) -> None:
@@ -71,12 +84,32 @@ def rollback(dry_run: DryRun = False, net: Net = DEFAULT_NET, as_json: Json = Fa
 
 
 def controller(
-    net: Net = DEFAULT_NET, lifeline: Annotated[int | None, typer.Option(hidden=True)] = None
+    listen: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            envvar="ROUTERCTL_LISTEN",
+            help="For metrics and health: unix:PATH or IP:PORT. If unset, DIR/controller.sock.",
+        ),
+    ] = None,
+    tls_cert: Annotated[
+        str, typer.Option(metavar="FILE", help="PEM; needed to listen beyond loopback.")
+    ] = "",
+    tls_key: Annotated[str, typer.Option(metavar="FILE", help="PEM.")] = "",
+    log_format: Annotated[_LogFormat, typer.Option(help="On standard error.")] = _LogFormat.TEXT,
+    log_level: Annotated[_LogLevel, typer.Option(help="The least to log.")] = _LogLevel.INFO,
+    net: Net = DEFAULT_NET,
+    lifeline: Annotated[int | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Watch the routers, and install a new plan after each failure. `up` starts one."""
     from routerctl.control.service import serve
+    from routerd.api.listener import tls_context
 
-    on_network(net, lambda network: serve(network, lifeline))
+    async def work(network: "LiveNetwork") -> None:
+        await serve(network, lifeline, listen=listen, tls=tls_context(tls_cert, tls_key, Path()))
+
+    log_to_stderr(log_format, log_level)
+    on_network(net, work)
 
 
 def events(

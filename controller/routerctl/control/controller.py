@@ -31,6 +31,8 @@ class Controller:
     def __init__(self, network: Network, *, recompute: bool = True) -> None:
         """Without `recompute` it plans nothing out, but still logs, and helps routers catch up."""
         self._network, self._recompute = network, recompute
+        self.trouble: str | None = "the controller is starting"
+        """Why the routers may not run what they should, or None after a round that went well."""
         self._loop = asyncio.get_running_loop()
         self._damper = Damper()
         self._news = asyncio.Event()
@@ -51,8 +53,16 @@ class Controller:
                 watcher.cancel()
             await asyncio.gather(*self._watchers.values(), return_exceptions=True)
 
+    def routers_up(self) -> dict[str, bool]:
+        """Return whether each router answers. Those not yet asked are left out."""
+        return {name: peers is not None for name, peers in self._seen.items()}
+
+    def links_up(self) -> dict[LinkId, bool]:
+        asked = (link for link in self._network.links if all(end in self._seen for end in link))
+        return {link: not self._damper.is_down(link) for link in asked}
+
     async def _steer(self) -> None:
-        retry_s, last_failure = FIRST_RETRY_S, ""
+        retry_s = FIRST_RETRY_S
         while True:
             self._news.clear()
             started_s = self._loop.time()
@@ -64,18 +74,15 @@ class Controller:
             except RouterLostError:
                 wake_s = started_s
             except (NetworkError, InputError, OSError) as error:
-                if str(error) != last_failure:
+                if str(error) != self.trouble:
                     self._network.log("failed", f"{error}; trying again")
+                self.trouble = str(error)
                 # A failed install makes news of its own, which must not hasten the next try.
                 await asyncio.sleep(retry_s)
-                wake_s, retry_s, last_failure = (
-                    started_s,
-                    min(2 * retry_s, LAST_RETRY_S),
-                    str(error),
-                )
+                wake_s, retry_s = started_s, min(2 * retry_s, LAST_RETRY_S)
             else:
                 wake_s = min(started_s + self._watch_s, self._damper.next_release_s(started_s))
-                retry_s, last_failure = FIRST_RETRY_S, ""
+                retry_s, self.trouble = FIRST_RETRY_S, None
             with suppress(TimeoutError):
                 async with asyncio.timeout_at(wake_s):
                     await self._news.wait()

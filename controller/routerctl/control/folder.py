@@ -3,7 +3,8 @@
     network.json      the inventory            events.jsonl      the log, and its older half
     secrets.json      private to the owner     controller.json   the controller that runs
     intent.json       which plan should run    controller.log
-    plans/            plans, by digest         routers/N/        a lab's state folders and logs
+    plans/            plans, by digest         controller.sock   its metrics and health
+    routers/N/        a lab's state and logs   controller.token  what opens them
 
 Real hosts have `hosts.json` in place of `network.json`, and `ca.crt`, `ca.key` and `bundles/`.
 Each JSON file has a format version, and is replaced whole.
@@ -33,7 +34,7 @@ _LOCK_POLL_S = 0.01
 _CONTENTS = (
     *("secrets.json", "intent.json", "plans", "routers", "processes"),
     *("events.jsonl", "events.old.jsonl", "controller.json", "controller.log", "controller.lock"),
-    *("packs", "namespaces.json", "namespaces.log"),
+    *("controller.sock", "controller.token", "packs", "namespaces.json", "namespaces.log"),
 )
 
 Stored = TypeVar("Stored")

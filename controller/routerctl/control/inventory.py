@@ -30,6 +30,11 @@ class Secrets:
     def tokens_of(self, name: str) -> Tokens:
         return Tokens(*(_derive(self.tokens, role, name).hex() for role in Tokens._fields))
 
+    @property
+    def monitor_token(self) -> str:
+        """Opens the controller's metrics, and nothing else."""
+        return _derive(self.tokens, "monitor").hex()
+
     def keys_of(self, link: LinkId) -> list[bytes]:
         return [_derive(secret, *link) for secret in self.links]
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 import os
 import resource
+from collections import Counter
 from collections.abc import AsyncIterator, Hashable
 from contextlib import asynccontextmanager, suppress
 from random import Random
@@ -15,6 +17,7 @@ from routerctl.control.folder import Folder
 from routerctl.control.network import Intent, Network, NetworkGoneError
 from routerctl.errors import InputError, NetworkError, did_you_mean
 from routerd.api.client import Client
+from routerd.logs import Journal
 from routerd.wire.v1.link_config_pb2 import LinkConfig
 
 if TYPE_CHECKING:
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
 
 # Beside those that the intent names. A packet may be judged a few epochs after it was sent.
 KEPT_PLANS = 8
+_BAD_NEWS = ("failed", "link_down", "node_down")
 
 
 class LiveNetwork(Network):
@@ -30,6 +34,9 @@ class LiveNetwork(Network):
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.folder = Folder(path)
         self.events = EventLog(self.folder.path)
+        self.logged: Counter[str] = Counter()
+        """How many events of each kind this object has logged."""
+        self._journal = Journal(logging.getLogger("routerctl.events"))
         self.random = Random()
         self._clients: dict[str, Client] = {}
         self._plans: dict[bytes, Plan] = {}  # The oldest first.
@@ -138,6 +145,10 @@ class LiveNetwork(Network):
 
     def log(self, kind: str, text: str, **facts: object) -> None:
         self.events.add(kind, text, **facts)
+        self.logged[kind] += 1
+        self._journal.add(
+            logging.WARNING if kind in _BAD_NEWS else logging.INFO, kind, text, **facts
+        )
 
 
 def _allow_open_files(count: int) -> None:

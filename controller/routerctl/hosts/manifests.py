@@ -76,9 +76,12 @@ def kubernetes(layout: Layout, image: str) -> str:
                 f"the address of {name!r} becomes the name of a Service, which {service!r} cannot "
                 "be: use up to 44 letters, digits and dashes, with a letter first"
             )
+        # Not /readyz: it needs a token, and a router cannot be ready before it can be reached.
+        probe = {"httpGet": {"path": "/healthz", "port": host.control_port, "scheme": "HTTPS"}}
         router = {
             "command": _ROUTER_COMMAND,
-            "readinessProbe": {"tcpSocket": {"port": host.control_port}},
+            "readinessProbe": probe,
+            "livenessProbe": probe | {"timeoutSeconds": 5, "failureThreshold": 6},
             "resources": {"requests": {"cpu": "50m", "memory": "64Mi"}},
         }
         manifests += [_service(host), _stateful_set(f"routerd-{service}", service, image, router)]

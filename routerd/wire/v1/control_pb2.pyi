@@ -28,7 +28,7 @@ class EpochStatus(_message.Message):
     def __init__(self, epoch: _Optional[int] = ..., plan_digest: _Optional[bytes] = ...) -> None: ...
 
 class LinkStatus(_message.Message):
-    __slots__ = ("peer", "up", "hears", "rekeying", "failures", "packets_sent", "packets_received")
+    __slots__ = ("peer", "up", "hears", "rekeying", "failures", "packets_sent", "packets_received", "last_fault", "congested")
     PEER_FIELD_NUMBER: _ClassVar[int]
     UP_FIELD_NUMBER: _ClassVar[int]
     HEARS_FIELD_NUMBER: _ClassVar[int]
@@ -36,6 +36,8 @@ class LinkStatus(_message.Message):
     FAILURES_FIELD_NUMBER: _ClassVar[int]
     PACKETS_SENT_FIELD_NUMBER: _ClassVar[int]
     PACKETS_RECEIVED_FIELD_NUMBER: _ClassVar[int]
+    LAST_FAULT_FIELD_NUMBER: _ClassVar[int]
+    CONGESTED_FIELD_NUMBER: _ClassVar[int]
     peer: str
     up: bool
     hears: bool
@@ -43,10 +45,20 @@ class LinkStatus(_message.Message):
     failures: int
     packets_sent: int
     packets_received: int
-    def __init__(self, peer: _Optional[str] = ..., up: bool = ..., hears: bool = ..., rekeying: bool = ..., failures: _Optional[int] = ..., packets_sent: _Optional[int] = ..., packets_received: _Optional[int] = ...) -> None: ...
+    last_fault: str
+    congested: bool
+    def __init__(self, peer: _Optional[str] = ..., up: bool = ..., hears: bool = ..., rekeying: bool = ..., failures: _Optional[int] = ..., packets_sent: _Optional[int] = ..., packets_received: _Optional[int] = ..., last_fault: _Optional[str] = ..., congested: bool = ...) -> None: ...
+
+class ServiceStatus(_message.Message):
+    __slots__ = ("service", "full")
+    SERVICE_FIELD_NUMBER: _ClassVar[int]
+    FULL_FIELD_NUMBER: _ClassVar[int]
+    service: int
+    full: bool
+    def __init__(self, service: _Optional[int] = ..., full: bool = ...) -> None: ...
 
 class Status(_message.Message):
-    __slots__ = ("name", "version", "pid", "revision", "epochs", "active", "links_digest", "udp_listen", "tcp_listen", "links", "packet_drops", "frame_drops")
+    __slots__ = ("name", "version", "pid", "revision", "epochs", "active", "links_digest", "udp_listen", "tcp_listen", "links", "packet_drops", "frame_drops", "services")
     class PacketDropsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -73,6 +85,7 @@ class Status(_message.Message):
     LINKS_FIELD_NUMBER: _ClassVar[int]
     PACKET_DROPS_FIELD_NUMBER: _ClassVar[int]
     FRAME_DROPS_FIELD_NUMBER: _ClassVar[int]
+    SERVICES_FIELD_NUMBER: _ClassVar[int]
     name: str
     version: str
     pid: int
@@ -85,7 +98,8 @@ class Status(_message.Message):
     links: _containers.RepeatedCompositeFieldContainer[LinkStatus]
     packet_drops: _containers.ScalarMap[str, int]
     frame_drops: _containers.ScalarMap[str, int]
-    def __init__(self, name: _Optional[str] = ..., version: _Optional[str] = ..., pid: _Optional[int] = ..., revision: _Optional[int] = ..., epochs: _Optional[_Iterable[_Union[EpochStatus, _Mapping]]] = ..., active: _Optional[int] = ..., links_digest: _Optional[bytes] = ..., udp_listen: _Optional[str] = ..., tcp_listen: _Optional[str] = ..., links: _Optional[_Iterable[_Union[LinkStatus, _Mapping]]] = ..., packet_drops: _Optional[_Mapping[str, int]] = ..., frame_drops: _Optional[_Mapping[str, int]] = ...) -> None: ...
+    services: _containers.RepeatedCompositeFieldContainer[ServiceStatus]
+    def __init__(self, name: _Optional[str] = ..., version: _Optional[str] = ..., pid: _Optional[int] = ..., revision: _Optional[int] = ..., epochs: _Optional[_Iterable[_Union[EpochStatus, _Mapping]]] = ..., active: _Optional[int] = ..., links_digest: _Optional[bytes] = ..., udp_listen: _Optional[str] = ..., tcp_listen: _Optional[str] = ..., links: _Optional[_Iterable[_Union[LinkStatus, _Mapping]]] = ..., packet_drops: _Optional[_Mapping[str, int]] = ..., frame_drops: _Optional[_Mapping[str, int]] = ..., services: _Optional[_Iterable[_Union[ServiceStatus, _Mapping]]] = ...) -> None: ...
 
 class SendRequest(_message.Message):
     __slots__ = ("name", "label", "payload", "service", "reply_service", "echo", "confirm", "trace", "handshake", "distance", "timeout_ms")
@@ -146,3 +160,21 @@ class Delivery(_message.Message):
     distance: int
     handshake: bool
     def __init__(self, source: _Optional[_Union[_label_pb2.Label, _Mapping]] = ..., payload: _Optional[bytes] = ..., service: _Optional[int] = ..., reply_service: _Optional[int] = ..., distance: _Optional[int] = ..., handshake: bool = ...) -> None: ...
+
+class CapturedPacket(_message.Message):
+    __slots__ = ("time_ns", "leaves", "packet")
+    TIME_NS_FIELD_NUMBER: _ClassVar[int]
+    LEAVES_FIELD_NUMBER: _ClassVar[int]
+    PACKET_FIELD_NUMBER: _ClassVar[int]
+    time_ns: int
+    leaves: bool
+    packet: bytes
+    def __init__(self, time_ns: _Optional[int] = ..., leaves: bool = ..., packet: _Optional[bytes] = ...) -> None: ...
+
+class Capture(_message.Message):
+    __slots__ = ("packets", "missed")
+    PACKETS_FIELD_NUMBER: _ClassVar[int]
+    MISSED_FIELD_NUMBER: _ClassVar[int]
+    packets: _containers.RepeatedCompositeFieldContainer[CapturedPacket]
+    missed: int
+    def __init__(self, packets: _Optional[_Iterable[_Union[CapturedPacket, _Mapping]]] = ..., missed: _Optional[int] = ...) -> None: ...

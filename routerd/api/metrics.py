@@ -1,0 +1,70 @@
+"""A status as Prometheus metrics. The library is loaded by the first scrape, and keeps no state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Literal, NamedTuple
+
+from aiohttp import web
+
+from routerd.core.epoch import epoch_counter
+from routerd.links.errors import Fault
+from routerd.wire.v1.control_pb2 import Status
+from routerd.wire.v1.packet_pb2 import Reason
+
+# The text format that every version of Prometheus reads.
+_CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+
+class Metric(NamedTuple):
+    kind: Literal["counter", "gauge"]
+    name: str
+    about: str
+    samples: Iterable[tuple[dict[str, str], float]]
+    """Labels, and a value."""
+
+
+def labelled(label: str, values: Mapping[str, float]) -> list[tuple[dict[str, str], float]]:
+    return [({label: key}, value) for key, value in values.items()]
+
+
+def exposition(metrics: Iterable[Metric], prefix: str, **shared: str) -> web.Response:
+    """Answer a scrape. Every sample gets the `shared` labels."""
+    from prometheus_client import generate_latest, metrics_core
+
+    class Scrape:
+        def collect(self) -> Iterable[metrics_core.Metric]:
+            for kind, name, about, samples in metrics:
+                family = metrics_core.Metric(f"{prefix}_{name}", about, kind)
+                suffix = "_total" if kind == "counter" else ""
+                for labels, value in samples:
+                    family.add_sample(family.name + suffix, shared | labels, value)
+                yield family
+
+    return web.Response(body=generate_latest(Scrape()), headers={"Content-Type": _CONTENT_TYPE})
+
+
+def router_metrics(status: Status) -> list[Metric]:
+    def of_links(kind: Literal["counter", "gauge"], field: str, about: str) -> Metric:
+        values = {link.peer: getattr(link, field) for link in status.links}
+        return Metric(kind, f"link_{field}", about, labelled("peer", values))
+
+    # A series that began with its first drop would hide that drop from `rate`.
+    packets = {name.removeprefix("REASON_").lower(): 0 for name, number in Reason.items() if number}
+    packets |= {"unread": 0, **status.packet_drops}
+    frames = {fault.value: 0 for fault in Fault} | dict(status.frame_drops)
+    services = {str(each.service): each.full for each in status.services}
+    epoch = epoch_counter(status.active)
+    return [
+        Metric("gauge", "build_info", "The release.", labelled("version", {status.version: 1})),
+        Metric("gauge", "epoch", "The active epoch, or 0.", [({}, epoch)]),
+        of_links("gauge", "up", "1 if each end hears the other."),
+        of_links("gauge", "hears", "1 if this end hears the peer."),
+        of_links("gauge", "congested", "1 if the link's queue is full."),
+        of_links("counter", "failures", "How often the link went down."),
+        of_links("counter", "packets_sent", "Packets sent to the peer."),
+        of_links("counter", "packets_received", "Packets received from the peer."),
+        Metric("counter", "packet_drops", "Packets dropped here.", labelled("reason", packets)),
+        Metric("counter", "frame_drops", "Frames dropped here.", labelled("reason", frames)),
+        Metric("gauge", "service_full", "1 if its queue is full.", labelled("service", services)),
+    ]

@@ -1,0 +1,85 @@
+"""What a router tells of its links and epochs: in its status, and in its log."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from logging import INFO, WARNING
+
+from routerd.core.epoch import epoch_counter
+from routerd.exchange import Exchange
+from routerd.links.link import Link
+from routerd.logs import Journal
+from routerd.wire.v1.control_pb2 import LinkStatus, ServiceStatus
+
+_log = logging.getLogger("routerd")
+
+
+def link_status(link: Link) -> LinkStatus:
+    return LinkStatus(
+        peer=link.peer,
+        up=link.up,
+        hears=link.hears,
+        rekeying=link.seal.rekeying,
+        failures=link.failures,
+        packets_sent=link.packets_sent,
+        packets_received=link.packets_received,
+        last_fault=link.last_fault,
+        congested=link.congested,
+    )
+
+
+def service_statuses(exchange: Exchange) -> list[ServiceStatus]:
+    services = exchange.services()
+    if exchange.mailbox:
+        services[0] = False  # It makes room by letting the oldest message go.
+    return [ServiceStatus(service=service, full=services[service]) for service in sorted(services)]
+
+
+class ChangeLog:
+    """Logs how a router differs from when it was last looked at."""
+
+    def __init__(self, exchange: Exchange) -> None:
+        self._exchange, self._journal = exchange, Journal(_log, exchange.core.name)
+        self._up: frozenset[str] = frozenset()
+        self._held: tuple[int, ...] = ()
+        self._active = 0
+        self._is_due = False
+
+    def look_soon(self) -> None:
+        """Once for all the changes of this turn, since a hub has very many links."""
+        if not self._is_due and _log.isEnabledFor(WARNING):
+            self._is_due = True
+            asyncio.get_running_loop().call_soon(self._look)
+
+    def _look(self) -> None:
+        self._is_due = False
+        if not self._exchange.is_closed:
+            self._look_at_links()
+            self._look_at_epochs()
+
+    def _look_at_links(self) -> None:
+        switchboard, add = self._exchange.switchboard, self._journal.add
+        before, self._up = self._up, frozenset(switchboard.up)
+        for peer in sorted(before ^ self._up):
+            if (link := switchboard.links.get(peer)) is None:
+                add(INFO, "link_removed", f"the link to {peer!r} is removed", peer=peer)
+            elif peer in self._up:
+                add(INFO, "link_up", f"the link to {peer!r} is up", peer=peer)
+            else:
+                why = "it does not hear us" if link.hears else "we do not hear it"
+                text = f"the link to {peer!r} is down: {why}"
+                add(WARNING, "link_down", text, peer=peer, hears=link.hears)
+
+    def _look_at_epochs(self) -> None:
+        core = self._exchange.core
+        held, active = tuple(core.epochs), core.active.table.epoch if core.active else 0
+        changes = [
+            *(("staged", epoch) for epoch in held if epoch not in (*self._held, active)),
+            *([("active", active)] if active != self._active else []),
+            *(("retired", epoch) for epoch in self._held if epoch not in held),
+        ]
+        self._held, self._active = held, active
+        for state, epoch in changes:
+            number = epoch_counter(epoch)
+            self._journal.add(INFO, f"epoch_{state}", f"epoch {number} is {state}", epoch=number)
