@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from routerd.core.errors import DropError
 from routerd.core.router import Action, Arrived, Core, Dropped, Transmit
+from routerd.core.transit import Transit
 from routerd.errors import ClosedError, ServiceInUseError
 from routerd.inbox import Backlog
 from routerd.lines import Lines, LinkFullError
@@ -37,7 +38,8 @@ class Listener(NamedTuple):
 class Exchange:
     def __init__(self, core: Core, on_link_change: Callable[[], None], random: Random) -> None:
         self.core = core
-        self.switchboard = Switchboard(self._receive, on_link_change, random)
+        self._transit, self._on_link_change = Transit(core), on_link_change
+        self.switchboard = Switchboard(self._receive, self._link_changed, random)
         core.up = self.switchboard.up
         self.lines = Lines(self.switchboard)
         self.mailbox: Backlog | None = None
@@ -138,8 +140,18 @@ class Exchange:
         if self.is_closed:
             raise ClosedError("the router is closed")
 
-    def _receive(self, data: bytes, now_s: float) -> None:
-        self._perform(self.core.receive(data, now_s), now_s)
+    def _link_changed(self) -> None:
+        self._transit.forget()
+        self._on_link_change()
+
+    def _receive(self, packets: list[bytes], now_s: float) -> None:
+        for peer, batch in self._transit.sort(packets).items():
+            if peer is None:
+                for data in batch:
+                    self._perform(self.core.receive(data, now_s), now_s)
+            else:
+                for data in self.switchboard.send_now(peer, batch):
+                    self._perform(self.core.take_back(data, REASON_QUEUE_FULL, now_s), now_s)
 
     def _perform_locally(self, actions: Iterable[Action], now_s: float) -> None:
         self._local_count -= 1

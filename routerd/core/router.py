@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from typing import NamedTuple
 
 from google.protobuf.message import DecodeError
@@ -17,7 +17,7 @@ from routerd.core.rate import RateLimit
 from routerd.core.table import Table
 from routerd.wire.v1 import packet_pb2 as wire
 from routerd.wire.v1.label_pb2 import Label
-from routerd.wire.v1.packet_pb2 import Leg, Packet, Reason, Report
+from routerd.wire.v1.packet_pb2 import Header, Leg, Packet, Reason, Report
 
 
 class Transmit(NamedTuple):
@@ -51,7 +51,8 @@ class Core:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.epochs: dict[int, Epoch] = {}
+        self.epochs: Mapping[int, Epoch] = {}
+        """Replaced at each change, and never changed in place."""
         self.active: Epoch | None = None
         self.drops: Counter[str] = Counter()
         self.up: Container[str] | None = None
@@ -86,7 +87,7 @@ class Core:
         """Forget an epoch that is not the active one."""
         if self.active and epoch == self.active.table.epoch:
             raise ConfigError(f"epoch {epoch_counter(epoch)} is active")
-        self.epochs.pop(epoch, None)
+        self.epochs = {number: held for number, held in self.epochs.items() if number != epoch}
 
     def send(self, packet: Packet, label: Label, now_s: float) -> list[Action]:
         """Start a packet toward a label. The caller fills in what it carries, we the header.
@@ -133,21 +134,35 @@ class Core:
             packet = Packet.FromString(data)
         except DecodeError:
             return [self.count(wire.REASON_MALFORMED, None)]
-        epoch = self.epochs.get(packet.header.epoch)
+        header = packet.header
+        epoch = self.epochs.get(header.epoch)
         if epoch is None:
-            reason = wire.REASON_STALE_EPOCH if packet.header.epoch else wire.REASON_MALFORMED
+            reason = wire.REASON_STALE_EPOCH if header.epoch else wire.REASON_MALFORMED
             return [self.count(reason, packet)]
         try:
-            table = epoch.table
-            to_anyone = packet.header.destination == ANY_NODE
-            hop_limit = table.directory.hop_limit if to_anyone else table.hop_limit
-            if len(packet.header.legs) > limits.MAX_LEGS or packet.header.hops_left > hop_limit:
-                raise DropError(wire.REASON_MALFORMED)
-            if to_anyone and packet.kind == wire.KIND_SEARCH:
-                return self._search(table, packet, now_s)
+            _check_limits(epoch.table, header)
+            if header.destination == ANY_NODE and packet.kind == wire.KIND_SEARCH:
+                return self._search(epoch.table, packet, now_s)
             return self._route(epoch, packet, now_s)
         except DropError as error:
             return self.drop(packet, error.reason, now_s)
+
+    def pass_on(self, data: bytes) -> tuple[str, bytes] | None:
+        """Route a serialized packet that is only a header, as `receive` would, changing nothing.
+
+        Returns the neighbour and the new header, or None where the rest of the packet matters.
+        """
+        try:
+            packet = Packet.FromString(data)
+            header = packet.header
+            held = self.epochs.get(header.epoch)
+            if held is None or header.destination == ANY_NODE:
+                return None
+            _check_limits(held.table, header)
+            peer = forward(held.table, header, self.up)
+        except (DecodeError, DropError):
+            return None
+        return None if peer is None else (peer, packet.SerializeToString())
 
     def answer(self, cause: Packet, answer: Packet, now_s: float) -> list[Action]:
         """Send a packet to the source of another, in that one's epoch."""
@@ -183,7 +198,10 @@ class Core:
 
     def take_back(self, data: bytes, reason: Reason, now_s: float) -> list[Action]:
         """Drop a packet that we gave out to transmit, and that its link could not take."""
-        packet = Packet.FromString(data)
+        try:
+            packet = Packet.FromString(data)
+        except DecodeError:  # Only its header has been read before.
+            return [self.count(wire.REASON_MALFORMED, None)]
         trace = packet.header.trace
         if trace.nodes:
             del trace.nodes[-1:], trace.ports[-1:], trace.steps[-1:], trace.roots[-1:]
@@ -250,6 +268,12 @@ class Core:
     def _tell(self, question: Packet, record: bytes, now_s: float) -> list[Action]:
         reply = Packet(kind=wire.KIND_LOOKUP_REPLY, id=question.id, payload=record)
         return self.answer(question, reply, now_s)
+
+
+def _check_limits(table: Table, header: Header) -> None:
+    hop_limit = table.directory.hop_limit if header.destination == ANY_NODE else table.hop_limit
+    if len(header.legs) > limits.MAX_LEGS or header.hops_left > hop_limit:
+        raise DropError(wire.REASON_MALFORMED)
 
 
 def _source(packet: Packet) -> Label:

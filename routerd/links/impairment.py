@@ -82,7 +82,7 @@ class Shaper:
         self._under_way.put(frame, wire, self._loop.time() + delay_s)
 
     def _arrive(self, frame: bytes, wire: Wire) -> None:
-        if not wire.send(frame):
+        if wire.send([frame]):
             self._drops[Fault.SEND_FAILED] += 1
 
 

@@ -3,34 +3,36 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 from secrets import randbits
 from typing import Protocol
 
 from google.protobuf.message import DecodeError
 
+from routerd.links import framing
 from routerd.links.config import LinkSettings, LinkSpec
 from routerd.links.errors import Fault, FrameError
 from routerd.links.fragments import Reassembler, split
 from routerd.links.impairment import Shaper
 from routerd.links.sealing import Seal, Session
-from routerd.wire.v1.frame_pb2 import Contents, Frame
+from routerd.wire.v1.frame_pb2 import Contents
 
-# The most that a frame adds to one packet or fragment, and to each further packet.
-FRAME_OVERHEAD_BYTES = 96
-PACKET_OVERHEAD_BYTES = 4
 # How many packets may wait for the session of a link on demand.
 MAX_EARLY_PACKETS = 128
+# So much is worth a system call, and does not wait for the end of the loop's turn.
+BATCH_BYTES = 60_000
 
 
 class Wire(Protocol):
     """What takes frames to the neighbour."""
 
-    congested: bool
-    """It holds as much as it may, so packets must be refused."""
+    @property
+    def congested(self) -> bool:
+        """It holds as much as it may, so packets must be refused."""
 
-    def send(self, frame: bytes) -> bool:
-        """Return False if the frame was lost on the spot."""
+    def send(self, frames: list[bytes]) -> int:
+        """Return how many were lost on the spot."""
 
 
 class Link:
@@ -71,7 +73,7 @@ class Link:
         self.spec = spec
         self._on_demand = settings.on_demand
         self._hold_ms = settings.hold_ms + 2 * spec.impairment.jitter_us // 1000
-        self._room_bytes = spec.mtu - FRAME_OVERHEAD_BYTES
+        self._room_bytes = spec.mtu - framing.FRAME_OVERHEAD_BYTES
         self.seal.set_keys(spec.keys)
         if self.seal.session is None:
             self.hears = self.is_heard = False
@@ -83,46 +85,48 @@ class Link:
         if gap_ms > 0 and self.seal.session:
             # A longer delay begins with a silence, which the peer must not take for a failure.
             self._hold_ms += gap_ms
-            self._send(Contents(), self.seal.session, self.wire)
+            self._say_hello(self.seal.session, self.wire)
             self._hold_ms -= gap_ms
         shaper.impairment = self.spec.impairment
 
     def enqueue(self, packet: bytes) -> bool:
-        """Add a packet to the next frame, which `flush` sends. Return False if there is no room."""
+        """Add a packet to those that `flush` sends. Return False if there is no room."""
         if self.wire is None or self.congested:
             return False
         if self._on_demand and self.seal.session is None:
             return self._await_session(packet)
-        self.packets_sent += 1
-        if self._batch_bytes + len(packet) > self._room_bytes:
+        self._batch.append(packet)
+        self._batch_bytes += len(packet) + framing.PACKET_OVERHEAD_BYTES
+        # A shaper has to see each frame, to tell in time that it is full.
+        if self._batch_bytes > (self._room_bytes if self.shaper else BATCH_BYTES):
             self.flush()
-        if len(packet) <= self._room_bytes:
-            self._batch.append(packet)
-            self._batch_bytes += len(packet) + PACKET_OVERHEAD_BYTES
-            return True
-        self._split_number = (self._split_number + 1) % 2**32
-        for fragment in split(packet, self._split_number, self._room_bytes):
-            self._send(Contents(fragment=fragment), self.seal.session, self.wire)
         return True
 
     def flush(self) -> None:
         if self._batch:
-            contents = Contents(packets=self._batch)
-            self._batch, self._batch_bytes = [], 0
-            self._send(contents, self.seal.session, self.wire)
+            packets, self._batch, self._batch_bytes = self._batch, [], 0
+            self._send(packets)
+
+    def send_now(self, packets: list[bytes]) -> Sequence[bytes]:
+        """Return the packets for which there was no room."""
+        if self.wire and not (self.wire.congested or self.shaper or self._on_demand or self._batch):
+            self._send(packets)
+            return ()
+        refused = [packet for packet in packets if not self.enqueue(packet)]
+        self.flush()
+        return refused
 
     def hello(self) -> None:
         """Tell the peer that we are here, and ask for a new session if we may need one."""
         if self.wire is None:
             return
         if self.seal.session:
-            self._send(Contents(), self.seal.session, self.wire)
+            self._say_hello(self.seal.session, self.wire)
         if not self.hears:
             # The peer may have missed a change of keys.
-            for key in self.spec.keys:
-                self._put(self.seal.opening(key), self.wire)
-        elif self.seal.rekeying:
-            self._put(self.seal.opening(self.spec.keys[0]), self.wire)
+            self._put([self.seal.opening(key) for key in self.spec.keys], self.wire)
+        elif self.seal.needs_session:
+            self._put([self.seal.opening(self.spec.keys[0])], self.wire)
 
     def expire(self, now_s: float) -> None:
         self._reassembler.expire(now_s)
@@ -133,48 +137,83 @@ class Link:
         self.hears = self.is_heard = False
         self.hello()  # If only one direction has failed, this is how the peer learns of it.
 
-    def receive(self, frame: Frame, now_s: float, via: Wire | None = None) -> Sequence[bytes]:
-        """Return the packets that a frame brings. Raises nothing but FrameError.
+    def receive(
+        self, head: bytes, frames: Iterable[bytes], now_s: float, via: Wire | None = None
+    ) -> list[bytes] | None:
+        """Return the packets in frames that all begin with `head`, or None if all were refused.
 
-        `via` is the connection that the frame came by. It gets the replies to greetings, and
-        becomes the link's wire once the peer has proved to be behind it.
+        `via` is the connection that they came by. It gets the replies to greetings, and becomes
+        the link's wire once the peer has proved to be behind it.
         """
-        if self.spec.cut:
-            raise FrameError(Fault.CUT)
-        if frame.HasField("greeting"):
-            reply, session = self.seal.greet(frame.greeting)
-            if reply:
-                self._put(reply, via or self.wire)
-            if session:
-                self._send(Contents(), session, via or self.wire)
-            return ()
-
-        session = self.seal.session
+        session = self.seal.sessions.get(head)
+        if session is None or self.spec.cut:
+            greetings = sum(self._greet(frame, via or self.wire) for frame in frames)
+            return [] if greetings else None
+        opened, latest = session.open(frames, self._refuse)
+        if not opened:
+            return None
+        current = self.seal.session
+        if session is not current:
+            self.seal.advance()
         try:
-            opened, is_latest = self.seal.open(frame)
-        except FrameError as error:
-            if self._on_demand and error.fault is Fault.UNKNOWN_SESSION:
-                self.hello()  # We have lost the session, and nothing else would tell the peer.
-            raise
-        try:
-            contents = Contents.FromString(opened)
+            # Messages that are joined parse as one, with the packets of all and the last hello.
+            contents = Contents.FromString(b"".join(opened))
+            if latest is not None and session is self.seal.session:
+                said = contents if latest is opened[-1] else Contents.FromString(latest)
+                self._hear(said, now_s, via, is_news=session is not current or not self.hears)
+            has_fragments = contents.HasField("fragment")
+            packets = self._reassemble(opened, now_s) if has_fragments else contents.packets[:]
         except DecodeError:
-            raise FrameError(Fault.MALFORMED) from None
-        if is_latest:
-            is_news = not self.hears or session is not self.seal.session
-            self.wire = via or self.wire
-            self.hears, self.is_heard = True, contents.hears
-            self.deadline_s = now_s + contents.hold_ms / 1000
-            if is_news:
-                self.last_fault = None
-                self._send(Contents(), self.seal.session, self.wire)
-                self._send_early()
-        packets: Sequence[bytes] = contents.packets
-        if contents.HasField("fragment"):
-            whole = self._reassembler.add(contents.fragment, now_s)
-            packets = packets if whole is None else [*packets, whole]
+            self._refuse(Fault.MALFORMED)
+            return None
         self.packets_received += len(packets)
         return packets
+
+    def _greet(self, data: bytes, wire: Wire | None) -> bool:
+        """Handle a frame that is of no session. Return whether it was a good greeting."""
+        try:
+            if self.spec.cut:
+                raise FrameError(Fault.CUT)
+            frame = framing.decode_frame(data)
+            if not frame.HasField("greeting"):
+                if self._on_demand:  # We have lost the session, and nothing else tells the peer.
+                    self.hello()
+                raise FrameError(Fault.UNKNOWN_SESSION)
+            reply, session = self.seal.greet(frame.greeting)
+        except FrameError as error:
+            self._refuse(error.fault)
+            return False
+        if reply:
+            self._put([reply], wire)
+        if session:
+            self._say_hello(session, wire)
+        return True
+
+    def _hear(self, said: Contents, now_s: float, via: Wire | None, *, is_news: bool) -> None:
+        self.wire = via or self.wire
+        self.hears, self.is_heard = True, said.hears
+        self.deadline_s = now_s + said.hold_ms / 1000
+        if is_news and self.seal.session:
+            self.last_fault = None
+            self._say_hello(self.seal.session, self.wire)
+            self._send_early()
+
+    def _reassemble(self, opened: list[bytes], now_s: float) -> list[bytes]:
+        packets: list[bytes] = []
+        for contents in map(Contents.FromString, opened):
+            if not contents.HasField("fragment"):
+                packets += contents.packets
+                continue
+            try:
+                if (whole := self._reassembler.add(contents.fragment, now_s)) is not None:
+                    packets.append(whole)
+            except FrameError as error:
+                self._refuse(error.fault)
+        return packets
+
+    def _refuse(self, fault: Fault) -> None:
+        self._drops[fault] += 1
+        self.last_fault = fault
 
     def _await_session(self, packet: bytes) -> bool:
         has_room = len(self._early) < MAX_EARLY_PACKETS
@@ -190,18 +229,38 @@ class Link:
                 self._drops[Fault.SEND_FAILED] += 1
         self.flush()
 
-    def _send(self, contents: Contents, session: Session | None, wire: Wire | None) -> None:
-        if session is None:
-            self._drops[Fault.SEND_FAILED] += 1
-            return
-        contents.hears, contents.hold_ms = self.hears, self._hold_ms + self.grace_ms
-        has_data = self.shaper is not None and bool(contents.packets or contents.fragment.data)
-        self._put(session.seal(contents.SerializeToString()), wire, has_data)
+    def _say_hello(self, session: Session, wire: Wire | None) -> None:
+        self._put(session.seal([framing.hello(self.hears, self._hold_ms + self.grace_ms)]), wire)
 
-    def _put(self, frame: bytes, wire: Wire | None, has_data: bool = False) -> None:
+    def _send(self, packets: list[bytes]) -> None:
+        self.packets_sent += len(packets)
+        hello, room = framing.hello(self.hears, self._hold_ms + self.grace_ms), self._room_bytes
+        if max(map(len, packets)) <= room:
+            frames = framing.fill(hello, packets, room)
+        else:
+            frames = []
+            for fits, run in groupby(packets, lambda packet: len(packet) <= room):
+                frames += (framing.fill if fits else self._split)(hello, run, room)
+        if len(frames) > 2 and not (self.spec.over_tcp or self.shaper):
+            framing.pad(frames)
+        if session := self.seal.session:
+            self._put(session.seal(frames), self.wire, has_data=True)
+        else:
+            self._drops[Fault.SEND_FAILED] += len(frames)
+
+    def _split(self, hello: bytes, packets: Iterable[bytes], room_bytes: int) -> list[bytearray]:
+        frames: list[bytearray] = []
+        for packet in packets:
+            self._split_number = (self._split_number + 1) % 2**32
+            pieces = split(packet, self._split_number, room_bytes)
+            frames += framing.hold_fragments(hello, (piece.SerializeToString() for piece in pieces))
+        return frames
+
+    def _put(self, frames: list[bytes], wire: Wire | None, *, has_data: bool = False) -> None:
         if self.spec.cut:
-            self._drops[Fault.CUT] += 1
+            self._drops[Fault.CUT] += len(frames)
         elif wire and self.shaper:
-            self.shaper.put(frame, wire, has_data=has_data)
-        elif wire is None or not wire.send(frame):
-            self._drops[Fault.SEND_FAILED] += 1
+            for frame in frames:
+                self.shaper.put(frame, wire, has_data=has_data)
+        elif lost := wire.send(frames) if wire else len(frames):
+            self._drops[Fault.SEND_FAILED] += lost

@@ -3,27 +3,33 @@
 from __future__ import annotations
 
 import hmac
-import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from hashlib import sha256
 from secrets import token_bytes
 
 from cryptography.exceptions import InvalidTag
-from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from routerd.core.limits import FRAME_VERSION
+from routerd.links import framing
 from routerd.links.errors import Fault, FrameError
+from routerd.links.framing import COUNTER_END, COUNTER_KEY, COUNTER_START, SEALED_PREFIX
 from routerd.wire.v1.frame_pb2 import Frame, Greeting
 
 NONCE_BYTES = 16
 REPLAY_WINDOW = 1024
 MAX_SESSIONS = 4
+# What QUIC allows one AES-GCM key: RFC 9001, section 6.6.
+WORN_AFTER_FRAMES = 2**23
 
 _WINDOW_MASK = (1 << REPLAY_WINDOW) - 1
-# The associated data. Its last 12 bytes are the cipher's nonce.
-_header = struct.Struct(">BQQ4xQ").pack
+_COUNTER_BYTES = COUNTER_END - COUNTER_START
+_TAG_BYTES = 16
+# The sealed bytes follow their key, and a length that takes one byte, two or three.
+_SHORT, _MEDIUM, _LONG = COUNTER_END + 2, COUNTER_END + 3, COUNTER_END + 4
+_SHORT_BELOW, _MEDIUM_BELOW = _SHORT + 2**7, _MEDIUM + 2**14
 
 
 class Direction:
@@ -32,60 +38,74 @@ class Direction:
     def __init__(self, network: str, sender: str, receiver: str) -> None:
         parts = [text.encode() for text in (network, sender, receiver)]
         self._context = b"".join(len(part).to_bytes(1) + part for part in parts)
-        self.tag = int.from_bytes(sha256(self._context).digest()[:8])
+        self.tag = sha256(self._context).digest()[:8]
 
     def mac(self, key: bytes, greeting: Greeting) -> bytes:
         fields = greeting.stage.to_bytes(1) + greeting.nonce + greeting.echo
         return hmac.digest(key, b"routerd greeting 1" + self._context + fields, "sha256")
 
-    def derive(self, key: bytes, nonces: bytes) -> tuple[ChaCha20Poly1305, int]:
-        """Return this direction's cipher and session id."""
+    def derive(self, key: bytes, nonces: bytes) -> tuple[AESGCM, bytes]:
+        """Return this direction's cipher, and how its frames begin."""
         secret = HKDF(SHA256(), 40, nonces, b"routerd session 1" + self._context).derive(key)
-        return ChaCha20Poly1305(secret[:32]), int.from_bytes(secret[32:])
+        return AESGCM(secret[:32]), framing.head(self.tag, secret[32:])
 
 
 class Session:
     def __init__(self, key: bytes, out: Direction, back: Direction, ours: bytes, theirs: bytes):
         self.key = key
         self.nonces = (ours, theirs)
-        self._tag = out.tag
-        self._sealer, self._sending_id = out.derive(key, ours + theirs)
-        self._opener, self.receiving_id = back.derive(key, theirs + ours)
-        self._sent = 0
-        self.highest = 0
-        # Bit i is set if the frame numbered `highest - i` has opened.
-        self._seen = 1
+        self._sealer, sending_head = out.derive(key, ours + theirs)
+        self._opener, self.receiving_head = back.derive(key, theirs + ours)
+        self._before_counter = sending_head + COUNTER_KEY
+        self.sent = self.highest = 0
+        # Bit i is set while frame `_missing_from - i` is awaited. Frames in order change neither.
+        self._missing = self._missing_from = 0
 
-    def seal(self, contents: bytes) -> bytes:
-        self._sent += 1
-        header = _header(FRAME_VERSION, self._tag, self._sending_id, self._sent)
-        return Frame(
-            version=FRAME_VERSION,
-            link=self._tag,
-            session=self._sending_id,
-            counter=self._sent,
-            sealed=self._sealer.encrypt(header[-12:], contents, header),
-        ).SerializeToString()
+    def seal(self, frames: Iterable[bytes | bytearray]) -> list[bytes]:
+        """Turn the contents of frames into frames."""
+        encrypt, before_counter, sealed = self._sealer.encrypt, self._before_counter, []
+        for contents in frames:
+            self.sent += 1
+            nonce = self.sent.to_bytes(_COUNTER_BYTES)
+            head = before_counter + nonce + SEALED_PREFIX[len(contents) + _TAG_BYTES]
+            sealed.append(head + encrypt(nonce, contents, head))
+        return sealed
 
-    def open(self, frame: Frame) -> bytes:
-        counter = frame.counter
-        header = _header(FRAME_VERSION, frame.link, frame.session, counter)
-        try:
-            contents = self._opener.decrypt(header[-12:], frame.sealed, header)
-        except InvalidTag:
-            raise FrameError(Fault.FORGED) from None
-        self._admit(counter)
-        return contents
+    def open(
+        self, frames: Iterable[bytes], refuse: Callable[[Fault], None]
+    ) -> tuple[list[bytes], bytes | None]:
+        """Return the contents of the frames that open, and those of the latest if it is news."""
+        decrypt, opened, latest = self._opener.decrypt, [], None
+        for frame in frames:
+            size, nonce = len(frame), frame[COUNTER_START:COUNTER_END]
+            start = _SHORT if size < _SHORT_BELOW else _MEDIUM if size < _MEDIUM_BELOW else _LONG
+            try:
+                contents = decrypt(nonce, frame[start:], frame[:start])
+            except (InvalidTag, ValueError):  # The latter where the nonce is cut short.
+                refuse(framing.fault_of(frame, Fault.FORGED))
+                continue
+            counter = int.from_bytes(nonce)
+            if counter > self.highest:
+                if counter != self.highest + 1:
+                    self._await_frames_before(counter)
+                self.highest, latest = counter, contents
+            elif not self._was_awaited(counter):
+                refuse(Fault.REPLAYED)
+                continue
+            opened.append(contents)
+        return opened, latest
 
-    def _admit(self, counter: int) -> None:
-        age = self.highest - counter
-        if age < 0:
-            self._seen = (self._seen << min(-age, REPLAY_WINDOW) | 1) & _WINDOW_MASK
-            self.highest = counter
-        elif age >= REPLAY_WINDOW or self._seen >> age & 1:
-            raise FrameError(Fault.REPLAYED)
-        else:
-            self._seen |= 1 << age
+    def _await_frames_before(self, counter: int) -> None:
+        earlier = self._missing << min(counter - self._missing_from, REPLAY_WINDOW)
+        skipped = (1 << min(counter - self.highest, REPLAY_WINDOW)) - 2
+        self._missing, self._missing_from = (earlier | skipped) & _WINDOW_MASK, counter
+
+    def _was_awaited(self, counter: int) -> bool:
+        if not self.highest - REPLAY_WINDOW < counter < self._missing_from:
+            return False
+        bit = self._missing & 1 << self._missing_from - counter
+        self._missing ^= bit
+        return bool(bit)
 
 
 class Seal:
@@ -94,10 +114,11 @@ class Seal:
     def __init__(self, network: str, name: str, peer: str) -> None:
         self._out = Direction(network, name, peer)
         self._back = Direction(network, peer, name)
-        self.receiving_tag = self._back.tag
+        self.receiving_head = framing.head(self._back.tag)
         self._keys: Sequence[bytes] = ()
         self._nonce = token_bytes(NONCE_BYTES)
-        self._sessions: dict[int, Session] = {}  # The oldest first.
+        self.sessions: dict[bytes, Session] = {}
+        """By how their frames begin, the oldest first."""
         self.session: Session | None = None
         """The one to send in: the newest that the peer is known to have."""
 
@@ -105,10 +126,14 @@ class Seal:
     def rekeying(self) -> bool:
         return self.session is not None and self.session.key != self._keys[0]
 
+    @property
+    def needs_session(self) -> bool:
+        return self.rekeying or (self.session is not None and self.session.sent > WORN_AFTER_FRAMES)
+
     def set_keys(self, keys: Sequence[bytes]) -> None:
         """Sessions end with their key."""
         self._keys = keys
-        self._sessions = {i: held for i, held in self._sessions.items() if held.key in keys}
+        self.sessions = {head: held for head, held in self.sessions.items() if held.key in keys}
         if self.session and self.session.key not in keys:
             self.session = None
 
@@ -123,32 +148,25 @@ class Seal:
             return self._greeting(key, answer), None
         if greeting.echo != ours:
             # When both ends open at once, each confirms a session that the other has made.
-            waiting = [held.nonces for held in self._sessions.values() if not held.highest]
+            waiting = [held.nonces for held in self.sessions.values() if not held.highest]
             if (greeting.echo, theirs) in waiting:
                 return None, None
             raise FrameError(Fault.STALE_GREETING)
 
         self._nonce = token_bytes(NONCE_BYTES)
         session = Session(key, self._out, self._back, ours, theirs)
-        self._sessions[session.receiving_id] = session
-        if len(self._sessions) > MAX_SESSIONS:
-            oldest = next(held for held in self._sessions.values() if held is not self.session)
-            del self._sessions[oldest.receiving_id]
+        self.sessions[session.receiving_head] = session
+        if len(self.sessions) > MAX_SESSIONS:
+            oldest = next(held for held in self.sessions.values() if held is not self.session)
+            del self.sessions[oldest.receiving_head]
         if greeting.stage == Greeting.STAGE_CONFIRM:
             return None, session
         confirmation = Greeting(stage=Greeting.STAGE_CONFIRM, nonce=ours, echo=theirs)
         return self._greeting(key, confirmation), session
 
-    def open(self, frame: Frame) -> tuple[bytes, bool]:
-        """Return a frame's contents, and whether it is the peer's latest word."""
-        session = self._sessions.get(frame.session)
-        if session is None:
-            raise FrameError(Fault.UNKNOWN_SESSION)
-        contents = session.open(frame)
-        if session is not self.session:
-            held = self._sessions.values()
-            self.session = next(newer for newer in reversed(held) if newer.highest)
-        return contents, session is self.session and frame.counter == session.highest
+    def advance(self) -> None:
+        """A frame has opened in another session than the current one."""
+        self.session = next(held for held in reversed(self.sessions.values()) if held.highest)
 
     def _key_of(self, greeting: Greeting) -> bytes:
         echo_bytes = 0 if greeting.stage == Greeting.STAGE_OPEN else NONCE_BYTES

@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import socket
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import cycle
+from itertools import cycle, groupby
 
 from routerd.core.errors import ConfigError
 from routerd.endpoints import Endpoint
 from routerd.links.config import LinkSettings
-from routerd.links.errors import Fault, FrameError
+from routerd.links.framing import fault_of, link_head
 from routerd.links.link import Link, Wire
 from routerd.links.sockets import bind_tcp, bound_endpoint
-from routerd.links.switchboard import Carrier, Switchboard, decode_frame
+from routerd.links.switchboard import Carrier, Switchboard
 from routerd.links.tcp import TcpLinks
-from routerd.links.udp import TURN_FRAMES, UdpReader, UdpWire, bind_udp
+from routerd.links.udp import bind_udp
+from routerd.links.udp_io import UdpReader, UdpWire
 
 # One kernel queue would overflow at the hellos of a single hub. The kernel spreads frames over
 # the sockets of a port by their source, so there are several of those too.
 UDP_QUEUES = 16
 UDP_SOURCES = 48
+TURN_FRAMES = 512
 
 
 class SharedSockets:
@@ -30,7 +32,7 @@ class SharedSockets:
     def __init__(self) -> None:
         self.drops: Counter[str] = Counter()
         """Frames that are for none of the routers."""
-        self._owners: dict[int, Switchboard] = {}
+        self._owners: dict[bytes, Switchboard] = {}
         self._udp: socket.socket | None = None
         self._listener: socket.socket | None = None
         self._sources: Iterator[socket.socket] = iter(())
@@ -40,18 +42,17 @@ class SharedSockets:
         """Return one router's share."""
         return _Share(self)
 
-    def receive(self, data: bytes, via: Wire | None = None) -> Link | None:
-        try:
-            frame = decode_frame(data)
-            if frame.link not in self._owners:
-                raise FrameError(Fault.UNKNOWN_LINK)
-        except FrameError as error:
-            self.drops[error.fault] += 1
-            return None
-        return self._owners[frame.link].accept(frame, via)
+    def receive(self, frames: Iterable[bytes], via: Wire | None = None) -> Link | None:
+        accepting = None
+        for head, run in groupby(frames, link_head):
+            if owner := self._owners.get(head):
+                accepting = owner.receive(run, via) or accepting
+            else:
+                self.drops.update(map(fault_of, run))
+        return accepting
 
     def disconnect(self, link: Link) -> None:
-        owner = self._owners.get(link.seal.receiving_tag)
+        owner = self._owners.get(link.seal.receiving_head)
         if owner and owner.links.get(link.peer) is link:
             owner.disconnect(link)
 
@@ -69,9 +70,9 @@ class SharedSockets:
     async def serve(self, owner: Switchboard, before: list[Link], links: list[Link]) -> None:
         """Carry a router's links in place of those that it had before."""
         for link in before:
-            del self._owners[link.seal.receiving_tag]
+            del self._owners[link.seal.receiving_head]
         for link in links:
-            self._owners[link.seal.receiving_tag] = owner
+            self._owners[link.seal.receiving_head] = owner
             if not link.spec.over_tcp:
                 link.wire = UdpWire(next(self._sources), link.spec.endpoint)
         self._tcp.serve(before, links)
@@ -82,7 +83,7 @@ class SharedSockets:
         port = Endpoint(*first.getsockname()[:2])
         others = [bind_udp(port, beside_another=True) for _ in range(UDP_QUEUES - 1)]
         self._sources = cycle([bind_udp(port._replace(port=0)) for _ in range(UDP_SOURCES)])
-        self._udp, reader = first, UdpReader(self.receive, UDP_QUEUES * TURN_FRAMES)
+        self._udp, reader = first, UdpReader(self.receive, TURN_FRAMES)
         for queue in (first, *others):
             reader.add(queue)
 

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
+from itertools import groupby
 from random import Random
 from typing import Protocol
 
-from google.protobuf.message import DecodeError
-
-from routerd.core.limits import FRAME_VERSION, MAX_FRAME_BYTES
 from routerd.endpoints import Endpoint
 from routerd.links.config import LinkSettings
-from routerd.links.errors import Fault, FrameError
+from routerd.links.framing import LINK_END, fault_of, session_head
 from routerd.links.impairment import Shaper
 from routerd.links.link import Link, Wire
-from routerd.wire.v1.frame_pb2 import Frame
 
 # Timers are rounded, by uvloop to the millisecond, and may fire that much early.
 _TIMER_SLACK_S = 0.001
@@ -45,7 +42,7 @@ class Carrier(Protocol):
 class Switchboard:
     def __init__(
         self,
-        on_packet: Callable[[bytes, float], None],
+        on_packets: Callable[[list[bytes], float], None],
         on_change: Callable[[], None],
         random: Random,
     ) -> None:
@@ -53,9 +50,9 @@ class Switchboard:
         self.up: set[str] = set()
         self.drops: Counter[str] = Counter()
         self.taps: list[Tap] = []
-        self._on_packet, self._on_change, self._random = on_packet, on_change, random
+        self._on_packets, self._on_change, self._random = on_packets, on_change, random
         self._loop = asyncio.get_running_loop()
-        self._by_tag: dict[int, Link] = {}
+        self._by_head: dict[bytes, Link] = {}
         self._unflushed: dict[str, Link] = {}
         self._network, self._on_demand = "", False
         self._interval_s = self._hello_at_s = self._wake_at_s = 0.0
@@ -76,8 +73,10 @@ class Switchboard:
         for peer, link in before.items():
             if link.shaper and self.links.get(peer) is not link:
                 link.shaper.close()
-        self._by_tag = {link.seal.receiving_tag: link for link in self.links.values()}
-        self.up.intersection_update(self.links)
+        self._by_head = {link.seal.receiving_head: link for link in self.links.values()}
+        if not self.up <= self.links.keys():
+            self.up.intersection_update(self.links)
+            self._on_change()
         self._on_demand = settings.on_demand
         self._hello_at_s = self._loop.time()
         self._wake_at(self._hello_at_s)
@@ -89,7 +88,7 @@ class Switchboard:
         for link in self.links.values():
             if link.shaper:
                 link.shaper.close()
-        self.links, self._by_tag = {}, {}
+        self.links, self._by_head = {}, {}
         self.up.clear()
 
     def send(self, peer: str, packet: bytes) -> bool:
@@ -101,38 +100,34 @@ class Switchboard:
         link = self._unflushed[peer] = self.links[peer]
         return link.enqueue(packet)
 
-    def receive(self, data: bytes, via: Wire | None = None) -> Link | None:
-        """Handle bytes from anyone. Return their link, unless they were dropped."""
-        try:
-            frame = decode_frame(data)
-        except FrameError as error:
-            self.drops[error.fault] += 1
-            return None
-        return self.accept(frame, via)
+    def send_now(self, peer: str, packets: list[bytes]) -> Sequence[bytes]:
+        """Send packets by a link that is up. Return those for which there was no room."""
+        for tap in self.taps:
+            for packet in packets:
+                tap(peer, packet, True)
+        return self.links[peer].send_now(packets)
 
-    def accept(self, frame: Frame, via: Wire | None) -> Link | None:
-        now_s = self._loop.time()
-        try:
-            link = self._by_tag.get(frame.link)
+    def receive(self, frames: Iterable[bytes], via: Wire | None = None) -> Link | None:
+        """Handle bytes from anyone. Return the last link that accepted any."""
+        now_s, accepting = self._loop.time(), None
+        for head, run in groupby(frames, session_head):
+            link = self._by_head.get(head[:LINK_END])
             if link is None or link.spec.over_tcp != (via is not None):
-                raise FrameError(Fault.UNKNOWN_LINK)
-            try:
-                packets = link.receive(frame, now_s, via)
-            except FrameError as error:
-                link.last_fault = error.fault
-                raise
-            finally:
-                self._note(link)
-        except FrameError as error:
-            self.drops[error.fault] += 1
-            return None
-        if link.hears and link.deadline_s < self._wake_at_s and not self._on_demand:
-            self._wake_at(link.deadline_s)  # The peer's hellos are faster than ours.
-        for packet in packets:
+                self.drops.update(map(fault_of, run))
+                continue
+            packets = link.receive(head, run, now_s, via)
+            self._note(link)
+            if packets is None:
+                continue
+            accepting = link
+            if link.deadline_s < self._wake_at_s and link.hears and not self._on_demand:
+                self._wake_at(link.deadline_s)  # The peer's hellos are faster than ours.
             for tap in self.taps:
-                tap(link.peer, packet, False)
-            self._on_packet(packet, now_s)
-        return link
+                for packet in packets:
+                    tap(link.peer, packet, False)
+            if packets:
+                self._on_packets(packets, now_s)
+        return accepting
 
     def disconnect(self, link: Link) -> None:
         """A link has lost its wire, so there is no need to wait for missing hellos."""
@@ -165,7 +160,7 @@ class Switchboard:
     def _wake(self) -> None:
         if self._on_demand:  # Once after each config, and only for sessions that need new keys.
             for link in self.links.values():
-                if link.seal.rekeying:
+                if link.seal.needs_session:
                     link.hello()
             return
         now_s = self._loop.time()
@@ -199,15 +194,3 @@ class Switchboard:
             self._grace_s = max(self._grace_s, min(4 * late_s, MAX_GRACE_S))
             self._grace_until_s = now_s + GRACE_LASTS_S
         return round(self._grace_s * 1000)
-
-
-def decode_frame(data: bytes) -> Frame:
-    if len(data) > MAX_FRAME_BYTES:
-        raise FrameError(Fault.OVERSIZED)
-    try:
-        frame = Frame.FromString(data)
-    except DecodeError:
-        raise FrameError(Fault.MALFORMED) from None
-    if frame.version != FRAME_VERSION:
-        raise FrameError(Fault.UNKNOWN_VERSION if frame.version else Fault.MALFORMED)
-    return frame

@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import socket
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from random import uniform
 from typing import Protocol, cast
@@ -29,7 +29,7 @@ class Receiver(Protocol):
 
     drops: Counter[str]
 
-    def receive(self, data: bytes, via: Wire | None = None) -> Link | None: ...
+    def receive(self, frames: Iterable[bytes], via: Wire | None = None) -> Link | None: ...
     def disconnect(self, link: Link) -> None: ...
 
 
@@ -67,40 +67,44 @@ class _Connection(asyncio.BufferedProtocol):
         return self._owner.scratch
 
     def buffer_updated(self, count: int) -> None:
-        unread = self._unread
-        unread += self._owner.scratch[:count]
-        while len(unread) >= _LENGTH_BYTES and not self._transport.is_closing():
-            end = _LENGTH_BYTES + int.from_bytes(unread[:_LENGTH_BYTES])
-            if end > _LENGTH_BYTES + MAX_FRAME_BYTES:
-                self._owner.switchboard.drops[Fault.OVERSIZED] += 1
-                self.close()
-            if len(unread) < end:
-                break
-            frame = bytes(unread[_LENGTH_BYTES:end])
-            del unread[:end]
-            link = self._owner.switchboard.receive(frame, self)
-            if link and link.wire is self and link.hears:
-                self._heard_at_s, self.was_heard = self._loop.time(), True
-                if link is not self.link:
-                    self._owner.assign(self, link)
-        if count == len(self._owner.scratch):
+        frames = self._cut_frames(self._owner.scratch[:count])
+        link = self._owner.switchboard.receive(frames, self)
+        if link and link.wire is self and link.hears:
+            self._heard_at_s, self.was_heard = self._loop.time(), True
+            if link is not self.link:
+                self._owner.assign(self, link)
+        if count == len(self._owner.scratch) and not self._transport.is_closing():
             # uvloop would read on, many times over, and starve the other links and the timer.
             self._transport.pause_reading()
             self._loop.call_soon(self._transport.resume_reading)
 
-    def send(self, frame: bytes) -> bool:
+    def send(self, frames: list[bytes]) -> int:
         # Past the first limit only hellos come, and the rest of a packet that is under way.
         is_full = self.congested and self._transport.get_write_buffer_size() > 2 * MAX_QUEUE_BYTES
         if is_full or self._transport.is_closing():
-            return False
-        self._transport.write(len(frame).to_bytes(_LENGTH_BYTES) + frame)
-        return True
+            return len(frames)
+        self._transport.write(b"".join([len(f).to_bytes(_LENGTH_BYTES) + f for f in frames]))
+        return 0
 
     def close(self, *, gently: bool = False) -> None:
         if gently and not self._transport.get_write_buffer_size():
             self._transport.close()
         else:
             self._transport.abort()
+
+    def _cut_frames(self, arrived: memoryview) -> list[bytes]:
+        unread, frames = self._unread, []
+        unread += arrived
+        while len(unread) >= _LENGTH_BYTES:
+            end = _LENGTH_BYTES + int.from_bytes(unread[:_LENGTH_BYTES])
+            if end > _LENGTH_BYTES + MAX_FRAME_BYTES:
+                self._owner.switchboard.drops[Fault.OVERSIZED] += 1
+                self.close()
+            if len(unread) < end:
+                break
+            frames.append(bytes(unread[_LENGTH_BYTES:end]))
+            del unread[:end]
+        return frames
 
     def _check(self) -> None:
         is_heard = self.link is not None and self.link.wire is self and self.link.hears

@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-import asyncio
-import selectors
 import socket
-from collections.abc import Callable
 from contextlib import suppress
 
 from routerd.endpoints import Endpoint
 from routerd.links.switchboard import Switchboard
+from routerd.links.udp_io import UdpReader, UdpWire
 
 BUFFER_BYTES = 1024 * 1024
 MAX_OWN_SOCKETS = 64
-# What the sockets share in one turn of the loop, so that none starves another or the hellos.
-TURN_FRAMES = 32
-_TURN_BYTES_PER_FRAME = 1024
 
 
 def bind_udp(endpoint: Endpoint, *, beside_another: bool = False) -> socket.socket:
@@ -33,65 +28,6 @@ def bind_udp(endpoint: Endpoint, *, beside_another: bool = False) -> socket.sock
         bound.close()
         raise
     return bound
-
-
-class UdpWire:
-    congested = False
-
-    def __init__(self, through: socket.socket, to: Endpoint | None) -> None:
-        self._socket, self._to = through, to
-
-    def send(self, frame: bytes) -> bool:
-        try:
-            if self._to:
-                self._socket.sendto(frame, self._to)
-            else:
-                self._socket.send(frame)
-        except OSError:
-            return False
-        return True
-
-
-class UdpReader:
-    """Reads any number of sockets, in turns, and closes them."""
-
-    def __init__(self, receive: Callable[[bytes], object], turn_frames: int = TURN_FRAMES) -> None:
-        self._receive, self._turn_frames = receive, turn_frames
-        self._loop = asyncio.get_running_loop()
-        # The loop watches only this selector. uvloop would stop watching a socket for good once
-        # it reports an error, as a connected one does whenever its neighbour is not running.
-        self._selector = selectors.DefaultSelector()
-        self._loop.add_reader(self._selector, self._read_all)
-
-    def add(self, readable: socket.socket) -> None:
-        self._selector.register(readable, selectors.EVENT_READ, readable)
-
-    def remove(self, closing: socket.socket) -> None:
-        self._selector.unregister(closing)
-        closing.close()
-
-    def close(self) -> None:
-        for key in list(self._selector.get_map().values()):
-            self.remove(key.data)
-        self._loop.remove_reader(self._selector)
-        self._selector.close()
-
-    def _read_all(self) -> None:
-        ready = self._selector.select(0)
-        for key, _ in ready:
-            self._read(key.data, self._turn_frames // len(ready) or 1)
-
-    def _read(self, readable: socket.socket, frames: int) -> None:
-        budget_bytes = frames * _TURN_BYTES_PER_FRAME
-        for _ in range(frames):
-            try:
-                data = readable.recv(65_536)
-            except OSError:  # Nothing more, or ICMP from a dead neighbour, which hellos notice.
-                return
-            self._receive(data)
-            budget_bytes -= len(data)
-            if budget_bytes <= 0:
-                return
 
 
 class UdpLinks:

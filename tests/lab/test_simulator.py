@@ -13,7 +13,7 @@ from routerctl.control import controller, epochs
 from routerctl.lab.simulator.network import SimulatedNetwork
 from routerctl.lab.simulator.story import simulate
 from routerctl.lab.simulator.world import STEPS
-from routerd import engine, names
+from routerd import engine, exchange, names
 from routerd.core import forward, router
 from routerd.links import link, sealing
 
@@ -48,7 +48,7 @@ WRONG_WAY = "not on the route|wrong delivery|no link of the packet's epoch"
 # For each: a function, some of its text, what replaces that, and what the simulator then says.
 SABOTAGE = {
     "a packet is routed by its own epoch": (
-        router.Core.receive, "self.epochs.get(packet.header.epoch)", "self.active",
+        router.Core.pass_on, "self.epochs.get(header.epoch)", "self.active",
         f"{WRONG_WAY}|{UNPROVOKED}",
     ),
     "all stage before any activates": (
@@ -78,25 +78,29 @@ SABOTAGE = {
         "has forgotten",
     ),
     "a frame opens only once": (
-        sealing.Session.open, "self._admit(counter)", "self.highest = max(self.highest, counter)",
+        sealing.Session.open, "not self._was_awaited(counter)", "False",
         "duplicated",
     ),
     "a link is up only if both ends hear": (
-        link.Link.receive, "True, contents.hears", "True, True",
+        link.Link._hear, "True, said.hears", "True, True",
         "after one cut",
     ),
     "silence takes a link down": (
-        link.Link.receive, "contents.hold_ms / 1000", "1e6",
+        link.Link._hear, "said.hold_ms / 1000", "1e6",
         "after one cut|never planned out",
     ),
     "a bypassed packet is marked": (
-        router.Core._route, "data = packet",
-        "packet.header.bypassed = bool(packet.header.bypass); data = packet",
+        forward._follow_bypass, "return header",
+        "header.bypassed = len(header.bypass) > 1\n    return header",
         f"{WRONG_WAY}|a loop",
     ),
     "a bypassed packet takes no shortcut": (
         forward.forward, "= _follow_bypass", "= _shortcut(table, header) or _follow_bypass",
         "a loop|after one cut",
+    ),
+    "a remembered hop ends with its link": (
+        exchange.Exchange._link_changed, "self._transit.forget()", "pass",
+        "after one cut",
     ),
     "bypasses never nest": (
         forward._start_bypass, "step == STEP_BYPASS or ", "",

@@ -5,11 +5,13 @@ from collections import Counter
 
 import pytest
 from google.protobuf.descriptor import FieldDescriptor as Field
+from google.protobuf.message import DecodeError
 
 import routerctl
 from routerd import ConfigError, StateError
 from routerd.core.router import Arrived, Core, Dropped, Transmit
 from routerd.core.table import Table
+from routerd.core.transit import Transit
 from routerd.links.config import check_link_config, parse_link_config
 from routerd.state import StateDir, decode_state
 from routerd.wire.v1 import packet_pb2 as wire
@@ -97,6 +99,31 @@ def test_no_packet_makes_a_router_raise_or_circles_for_ever(scheme):
 
 
 @pytest.mark.parametrize("scheme", UNDIRECTED + DIRECTED)
+def test_the_quick_way_through_a_router_is_the_forwarding_rule(scheme):
+    rng, quick = random.Random(scheme), 0
+    cores = Cores(routerctl.build(two_ways_everywhere(scheme, seed=3), scheme=scheme, k=3))
+    samples, transits = list(packets_of(cores)), {at: Transit(core) for at, core in cores.items()}
+    cores.cut("3", "4")
+    for _ in range(ROUNDS // 2):
+        at, packet = rng.choice(samples)
+        header = spoiled(packet.header, rng) if rng.random() < 0.5 else None
+        try:
+            header = packet.header if header is None else Header.FromString(header)
+        except DecodeError:
+            continue
+        data = Packet(header=header, source=packet.source, payload=b"x").SerializeToString()
+        while True:  # To the end of its way.
+            [(peer, [passed])] = transits[at].sort([data]).items()
+            if peer is None:
+                assert passed == data
+                break
+            assert cores[at].receive(data, 0) == [Transmit(peer, passed)]
+            at, data, quick = peer, passed, quick + 1
+        transits[at].sort([spoiled(packet, rng), rng.randbytes(rng.randrange(4))])
+    assert quick > ROUNDS // 10
+
+
+@pytest.mark.parametrize("scheme", UNDIRECTED + DIRECTED)
 def test_a_config_is_refused_or_else_safe_to_route_by(scheme):
     plan = routerctl.build(two_ways_everywhere(scheme, seed=3), scheme=scheme, k=3)
     rng, cores, outcomes = random.Random(scheme), Cores(plan), Counter()
@@ -140,9 +167,9 @@ async def test_no_frame_makes_a_link_raise_even_from_a_peer_that_has_the_key():
     contents = Contents(packets=[b"x"], fragment={"count": 2, "data": b"y"}, hears=True, hold_ms=9)
     session = a.board.links["b"].seal.session
     for _ in range(4 * ROUNDS):
-        b.board.receive(spoiled(rng.choice(frames), rng))
-        b.board.receive(session.seal(spoiled(contents, rng)))
-        b.board.receive(rng.randbytes(rng.randrange(60)))
+        b.board.receive([spoiled(rng.choice(frames), rng)])
+        b.board.receive(session.seal([spoiled(contents, rng) for _ in range(rng.randint(1, 3))]))
+        b.board.receive([rng.randbytes(rng.randrange(60))])
     expected = {"malformed", "unknown_version", "unknown_link", "wrong_key", "forged", "replayed"}
     assert b.board.drops.keys() >= expected
 

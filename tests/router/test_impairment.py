@@ -22,7 +22,9 @@ def impair(end, **impairment):
 async def delays_s(a, b, count, apart_s):
     """Return how long each packet that arrives has taken, in the order of arrival."""
     loop, sent, taken = asyncio.get_running_loop(), [], {}
-    b.board._on_packet = lambda p, now_s: taken.update({int(p): now_s - sent[int(p)] - WIRE_S})
+    b.board._on_packets = lambda packets, now_s: taken.update(
+        {int(p): now_s - sent[int(p)] - WIRE_S for p in packets}
+    )
     for number in range(count):
         sent.append(loop.time())
         assert a.board.send("b", b"%d" % number)

@@ -8,17 +8,17 @@ from collections import Counter
 from hashlib import sha256
 
 import pytest
-from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from hypothesis import given
 from hypothesis import strategies as st
 
 from routerctl.lab.simulator.clock import VirtualLoop
 from routerd import ConfigError
 from routerd.core.limits import MAX_PACKET_BYTES
-from routerd.links import fragments
+from routerd.links import fragments, framing
 from routerd.links.config import check_link_config, parse_link_config
 from routerd.links.errors import FrameError
-from routerd.links.sealing import REPLAY_WINDOW, Direction, Session
+from routerd.links.sealing import REPLAY_WINDOW, WORN_AFTER_FRAMES, Direction, Session
 from routerd.links.switchboard import GRACE_LASTS_S, Switchboard
 from routerd.wire.v1.frame_pb2 import Contents, Fragment, Frame, Greeting
 from routerd.wire.v1.link_config_pb2 import LinkConfig
@@ -50,7 +50,7 @@ class End:
 
     def boot(self, **options):
         self.board = Switchboard(
-            lambda p, _: self.packets.append(p), lambda: None, random.Random(1)
+            lambda p, _: self.packets.extend(p), lambda: None, random.Random(1)
         )
         self.configure(**options)
 
@@ -58,12 +58,12 @@ class End:
         self.board.configure(check_link_config(link_config(self.name, self.peer, **options)))
         self.board.links[self.peer].wire = self
 
-    def send(self, frame):
-        self.sent.append(frame)
+    def send(self, frames):
+        self.sent += frames
         if self.other and not self.is_cut:
-            self.under_way.append(frame)
+            self.under_way.append(frames)
             asyncio.get_running_loop().call_later(0.001, self.deliver)
-        return True
+        return 0
 
     def deliver(self):
         self.other.board.receive(self.under_way.pop(0))
@@ -85,7 +85,6 @@ async def joined(**options):
 @on_virtual_clock
 async def test_packets_of_any_size_arrive_in_order_in_frames_within_the_mtu(mtu):
     a, b = await joined(mtu=mtu, hello_interval_ms=60_000, hello_misses=100)
-    a.board.links["b"].seal.session._sent = 2**63  # The longest header.
     rng = random.Random(mtu)
     sizes = [*range(mtu - 110, mtu + 10), *[1] * 300, 65_536, MAX_PACKET_BYTES]
     packets = [rng.randbytes(size) for size in sizes]
@@ -174,10 +173,10 @@ async def test_a_frame_with_any_bit_changed_is_dropped_and_does_not_move_the_win
     await asyncio.sleep(0)
     frame = a.sent[-1]
     for bit in range(8 * len(frame)):
-        assert b.board.receive((int.from_bytes(frame) ^ 1 << bit).to_bytes(len(frame))) is None
+        assert b.board.receive([(int.from_bytes(frame) ^ 1 << bit).to_bytes(len(frame))]) is None
     assert b.board.drops.total() == 8 * len(frame)
-    assert a.board.receive(frame) is None  # Reflected.
-    assert b.board.receive(frame)
+    assert a.board.receive([frame]) is None  # Reflected.
+    assert b.board.receive([frame])
     assert b.packets == [b"packet"]
 
 
@@ -194,7 +193,7 @@ async def test_replaying_everything_delivers_nothing_and_breaks_nothing(restarts
             end.boot()
     for _ in range(2):  # Before the new session is made, and after.
         for frame in recording:
-            b.board.receive(frame)
+            b.board.receive([frame])
         await asyncio.sleep(0.5)
     a.board.send("b", b"new")
     await asyncio.sleep(0.01)
@@ -222,14 +221,14 @@ async def test_keys_change_under_traffic_without_loss():
 async def test_a_peer_written_from_the_specification_alone_is_understood():
     b, ours = End("b", "a"), bytes(range(16))
     direction = b"\x00\x01a\x01b"
-    tag = int.from_bytes(sha256(direction).digest()[:8])
+    tag = sha256(direction).digest()[:8]
 
     def greet(stage, echo):
         mac = hmac.digest(
             KEY, b"routerd greeting 1" + direction + bytes([stage]) + ours + echo, "sha256"
         )
         greeting = Greeting(stage=stage, nonce=ours, echo=echo, mac=mac)
-        b.board.receive(Frame(version=1, link=tag, greeting=greeting).SerializeToString())
+        b.board.receive([Frame(version=1, link=tag, greeting=greeting).SerializeToString()])
 
     greet(Greeting.STAGE_OPEN, b"")
     theirs = Frame.FromString(b.sent[-1]).greeting.nonce
@@ -237,29 +236,81 @@ async def test_a_peer_written_from_the_specification_alone_is_understood():
     extracted, info = hmac.digest(ours + theirs, KEY, "sha256"), b"routerd session 1" + direction
     key = hmac.digest(extracted, info + b"\x01", "sha256")
     session = hmac.digest(extracted, key + info + b"\x02", "sha256")[:8]
-    nonce = (1).to_bytes(12)
-    contents = Contents(packets=[b"hello"], hears=True, hold_ms=300).SerializeToString()
-    sealed = ChaCha20Poly1305(key).encrypt(
-        nonce, contents, b"\x01" + tag.to_bytes(8) + session + nonce
-    )
-    frame = Frame(version=1, link=tag, session=int.from_bytes(session), counter=1, sealed=sealed)
-    b.board.receive(frame.SerializeToString())
-    assert (b.up, b.packets) == (True, [b"hello"])
+    packets = [bytes(size) for size in (5, 103, 104, 105, 16_358, 16_359, 16_360)]
+    for counter, packet in enumerate(packets, 1):
+        contents = Contents(packets=[packet], hears=True, hold_ms=300).SerializeToString()
+        frame = Frame(version=1, link=tag, session=session, counter=counter.to_bytes(12))
+        frame.sealed = bytes(len(contents) + 16)
+        before = frame.SerializeToString()[: -len(frame.sealed)]
+        frame.sealed = AESGCM(key).encrypt(frame.counter, contents, before)
+        b.board.receive([frame.SerializeToString()])
+    assert (b.up, b.packets) == (True, packets)
 
 
-@given(st.lists(st.integers(1, 40) | st.integers(1020, 1070) | st.integers(1, 2**64 - 1)))
-def test_the_replay_window_agrees_with_a_set(counters):
+def sessions():
     there, back = Direction("", "a", "b"), Direction("", "b", "a")
-    sender, receiver = Session(KEY, there, back, b"1", b"2"), Session(KEY, back, there, b"2", b"1")
-    accepted = set()
+    return Session(KEY, there, back, b"1", b"2"), Session(KEY, back, there, b"2", b"1")
+
+
+def test_frames_of_every_length_are_written_as_protobuf_would_and_open():
+    sender, receiver = sessions()
+    bodies = [bytes(size) for size in (*range(300), *range(16_300, 16_400), 65_000)]
+    frames = sender.seal(bodies)
+    assert [Frame.FromString(frame).SerializeToString() for frame in frames] == frames
+    assert receiver.open(frames, pytest.fail) == (bodies, bodies[-1])
+
+
+@given(st.lists(st.integers(0, 8000) | st.integers(100, 300), min_size=1), st.booleans())
+def test_filled_and_padded_contents_parse_as_the_packets_that_went_in(sizes, hears):
+    packets = [bytes([size % 256]) * size for size in sizes]
+    frames = framing.fill(framing.hello(hears, 300), packets, 8000)
+    for frame in frames:
+        assert Contents.FromString(frame).SerializeToString() == frame
+    longest = max(map(len, frames))
+    framing.pad(frames)
+    parsed = [Contents.FromString(frame) for frame in frames]
+    assert [packet for contents in parsed for packet in contents.packets] == packets
+    assert {(contents.hears, contents.hold_ms) for contents in parsed} == {(hears, 300)}
+    assert max(map(len, frames)) <= longest + 2
+    assert len({len(frame) for frame in frames[:-1] if len(frame) > 0.9 * longest}) <= 1
+
+
+@on_virtual_clock
+async def test_of_frames_that_come_together_the_latest_says_whether_the_peer_hears():
+    a, b = await joined()
+    session = a.board.links["b"].seal.session
+    for order in (1, -1):
+        b.board.receive(session.seal([framing.hello(True, 300)]))
+        assert b.up
+        frames = session.seal([framing.hello(True, 300), framing.hello(False, 300)])
+        b.board.receive(frames[::order])
+        assert not b.up
+
+
+@on_virtual_clock
+async def test_a_session_is_replaced_before_its_key_is_worn_out():
+    a, b = await joined()
+    worn = a.board.links["b"].seal.session
+    worn.sent = WORN_AFTER_FRAMES
+    for _ in range(300):
+        a.board.send("b", b"packet")
+        await asyncio.sleep(0.001)
+    await asyncio.sleep(0.01)
+    assert a.board.links["b"].seal.session is not worn
+    assert len(b.packets) == 300
+
+
+@given(st.lists(st.integers(0, 40) | st.integers(1020, 1070) | st.integers(1, 2**64 - 1)))
+def test_the_replay_window_agrees_with_a_set(counters):
+    sender, receiver = sessions()
+    accepted = {0}
     for counter in counters:
-        sender._sent = counter - 1
-        frame = Frame.FromString(sender.seal(b"x"))
-        if counter in accepted or counter <= max(accepted, default=0) - REPLAY_WINDOW:
-            with pytest.raises(FrameError, match="replayed"):
-                receiver.open(frame)
+        sender.sent, faults = counter - 1, []
+        opened, _ = receiver.open(sender.seal([b"x"]), faults.append)
+        if counter in accepted or counter <= max(accepted) - REPLAY_WINDOW:
+            assert (opened, faults) == ([], ["replayed"])
         else:
-            assert receiver.open(frame) == b"x"
+            assert (opened, faults) == ([b"x"], [])
             accepted.add(counter)
 
 

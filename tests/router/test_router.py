@@ -197,7 +197,7 @@ async def test_forged_replayed_and_random_datagrams_are_dropped_and_counted(line
     async with wired(line) as net:
         link, recording = net["a"]._engine.exchange.switchboard.links["b"], []
         send = link.wire.send
-        link.wire.send = lambda frame: recording.append(frame) or send(frame)
+        link.wire.send = lambda frames: recording.extend(frames) or send(frames)
         inbox = await net["b"].listen()
         await net["a"].send(net["b"].label, b"once", confirm=True)
         frame = max(recording, key=len)
@@ -230,7 +230,7 @@ async def test_a_flood_from_one_side_pushes_out_no_frame_of_another_link(line):
         # The loop is held meanwhile, so b reads nothing, and the kernel's queues overflow.
         with socket.socket(type=socket.SOCK_DGRAM) as stranger:
             for size in [8000] * 1000 + [1] * 1000:
-                board.links["b"].wire.send(bytes(size))
+                board.links["b"].wire.send([bytes(size)])
                 stranger.sendto(bytes(size), Endpoint.parse(net.inventory.endpoints["b"]))
         await net["c"].send(net["b"].label, b"still here")
         net["c"]._engine.exchange.switchboard.links["b"].flush()

@@ -39,16 +39,18 @@ class Fragment(_message.Message):
     def __init__(self, packet: _Optional[int] = ..., index: _Optional[int] = ..., count: _Optional[int] = ..., data: _Optional[bytes] = ...) -> None: ...
 
 class Contents(_message.Message):
-    __slots__ = ("packets", "fragment", "hears", "hold_ms")
-    PACKETS_FIELD_NUMBER: _ClassVar[int]
-    FRAGMENT_FIELD_NUMBER: _ClassVar[int]
+    __slots__ = ("hears", "hold_ms", "packets", "fragment", "padding")
     HEARS_FIELD_NUMBER: _ClassVar[int]
     HOLD_MS_FIELD_NUMBER: _ClassVar[int]
-    packets: _containers.RepeatedScalarFieldContainer[bytes]
-    fragment: Fragment
+    PACKETS_FIELD_NUMBER: _ClassVar[int]
+    FRAGMENT_FIELD_NUMBER: _ClassVar[int]
+    PADDING_FIELD_NUMBER: _ClassVar[int]
     hears: bool
     hold_ms: int
-    def __init__(self, packets: _Optional[_Iterable[bytes]] = ..., fragment: _Optional[_Union[Fragment, _Mapping]] = ..., hears: bool = ..., hold_ms: _Optional[int] = ...) -> None: ...
+    packets: _containers.RepeatedScalarFieldContainer[bytes]
+    fragment: Fragment
+    padding: bytes
+    def __init__(self, hears: bool = ..., hold_ms: _Optional[int] = ..., packets: _Optional[_Iterable[bytes]] = ..., fragment: _Optional[_Union[Fragment, _Mapping]] = ..., padding: _Optional[bytes] = ...) -> None: ...
 
 class Frame(_message.Message):
     __slots__ = ("version", "link", "session", "counter", "sealed", "greeting")
@@ -59,9 +61,9 @@ class Frame(_message.Message):
     SEALED_FIELD_NUMBER: _ClassVar[int]
     GREETING_FIELD_NUMBER: _ClassVar[int]
     version: int
-    link: int
-    session: int
-    counter: int
+    link: bytes
+    session: bytes
+    counter: bytes
     sealed: bytes
     greeting: Greeting
-    def __init__(self, version: _Optional[int] = ..., link: _Optional[int] = ..., session: _Optional[int] = ..., counter: _Optional[int] = ..., sealed: _Optional[bytes] = ..., greeting: _Optional[_Union[Greeting, _Mapping]] = ...) -> None: ...
+    def __init__(self, version: _Optional[int] = ..., link: _Optional[bytes] = ..., session: _Optional[bytes] = ..., counter: _Optional[bytes] = ..., sealed: _Optional[bytes] = ..., greeting: _Optional[_Union[Greeting, _Mapping]] = ...) -> None: ...

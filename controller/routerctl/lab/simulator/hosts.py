@@ -37,7 +37,7 @@ class Medium:
 
     def _arrive(self, receiver: str, frame: bytes) -> None:
         if switchboard := self.receivers.get(receiver):
-            switchboard.receive(frame)
+            switchboard.receive([frame])
 
 
 class Host:
@@ -111,7 +111,8 @@ class _Wire:
     peer: str
     congested: bool = False
 
-    def send(self, frame: bytes) -> bool:
+    def send(self, frames: list[bytes]) -> int:
         if not self.process.has_crashed:
-            self.host.medium.carry(self.host.name, self.peer, frame)
-        return True
+            for frame in frames:
+                self.host.medium.carry(self.host.name, self.peer, frame)
+        return 0
