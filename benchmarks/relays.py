@@ -109,7 +109,7 @@ class Relay:
 
 
 class Router(Relay):
-    """The real daemon, with sealed links. Its table is filled up with trees that lead to the sink."""
+    """The real daemon, with sealed links, and a table full of trees that lead to the sink."""
 
     def __init__(
         self, stack, core, folder, *, mtu=0, entries=20, flows=1000, tcp=False, offload=True
@@ -179,12 +179,12 @@ def _links(name, endpoints, port, mtu, tcp):
     links = [
         {
             "peer": peer,
-            "endpoint": endpoint or "",
+            "endpoint": to or "",
             "keys": [bytes(32)],
             "mtu": mtu,
             "transport": tcp,
         }
-        for peer, endpoint in endpoints.items()
+        for peer, to in endpoints.items()
     ]
     listen = {"tcp_listen" if tcp else "udp_listen": f"127.0.0.1:{port}"}
     timers = {"hello_interval_ms": 60_000, "hello_misses": 100}
