@@ -18,11 +18,14 @@ from routerd.errors import (
 )
 
 if TYPE_CHECKING:
+    from routerd.app.client import Client
+    from routerd.app.session import Session
     from routerd.inbox import Inbox, Message
     from routerd.router import Router
     from routerd.wire.v1.label_pb2 import Label
 
 __all__ = [
+    "Client",
     "ClosedError",
     "ConfigError",
     "ControlError",
@@ -33,6 +36,7 @@ __all__ = [
     "Router",
     "RouterError",
     "ServiceInUseError",
+    "Session",
     "StateError",
     "UnknownNameError",
     "UnreachableError",
@@ -41,10 +45,12 @@ __all__ = [
 
 # Loaded on first use, so that importing a part of the package costs only that part.
 _LAZY = {
+    "Client": "routerd.app.client",
     "Inbox": "routerd.inbox",
     "Label": "routerd.wire.v1.label_pb2",
     "Message": "routerd.inbox",
     "Router": "routerd.router",
+    "Session": "routerd.app.session",
 }
 
 

@@ -1,24 +1,22 @@
-"""One send from start to end: the look-up, the handshake, the packet and its receipt."""
+"""One send from start to end: the look-up, the handshake, its turn at the link, and the receipt."""
 
 from __future__ import annotations
 
 import asyncio
-from contextlib import suppress
 from time import perf_counter
 
 from routerd.core.epoch import Epoch
 from routerd.core.errors import DropError, reason_name
-from routerd.core.router import Action
 from routerd.errors import UnknownNameError, UnreachableError
-from routerd.exchange import Exchange, Start
+from routerd.exchange import Exchange
+from routerd.handshakes import Handshakes
 from routerd.names import Resolver
 from routerd.sender import DEFAULT_TIMEOUT_S, destination_name
 from routerd.wire.v1.control_pb2 import SendRequest, SendResult
 from routerd.wire.v1.label_pb2 import Label
-from routerd.wire.v1.packet_pb2 import KIND_DATA, KIND_ECHO, KIND_HANDSHAKE, KIND_NOTICE, Packet
+from routerd.wire.v1.packet_pb2 import KIND_DATA, KIND_ECHO, KIND_NOTICE, REASON_QUEUE_FULL, Packet
 
 MAX_SENDS = 4096
-HANDSHAKE_TIMEOUT_S = 1.0
 # A loop of sends that never has to wait would starve the router's hellos.
 _SENDS_PER_TURN = 64
 
@@ -26,14 +24,12 @@ _SENDS_PER_TURN = 64
 class Dispatcher:
     def __init__(self, exchange: Exchange, resolver: Resolver) -> None:
         self._exchange, self._core, self._resolver = exchange, exchange.core, resolver
+        self._handshakes = Handshakes(exchange)
         self._under_way = 0
         self._started = 0
 
     async def submit(self, request: SendRequest) -> SendResult:
         """Carry out a request that `check_request` has passed. A loss is a result, not an error."""
-        self._started += 1
-        if not self._started % _SENDS_PER_TURN:
-            await asyncio.sleep(0)
         self._exchange.require_open()
         if self._core.active is None:
             return SendResult(reason="no_table", reached=self._core.name)
@@ -41,18 +37,34 @@ class Dispatcher:
         _stamp(result, self._core.active)
         if self._under_way >= MAX_SENDS:
             result.reason, result.reached = "queue_full", self._core.name
-            return result
+        else:
+            await self._try(request, result)
+        # Afterwards, so that no later send overtakes this one.
+        self._started += 1
+        if not self._started % _SENDS_PER_TURN:
+            await asyncio.sleep(0)
+        return result
 
+    async def _try(self, request: SendRequest, result: SendResult) -> None:
+        """While it waits, `result.reason` is what a timeout would mean."""
+        timeout_s = request.timeout_ms / 1000 or DEFAULT_TIMEOUT_S
         self._under_way += 1
-        label = None
         try:
-            async with asyncio.timeout(request.timeout_ms / 1000 or DEFAULT_TIMEOUT_S):
-                label = await self._label(request)
-                if request.handshake and await self._shake_hands(label):
-                    label = await self._label(request)  # The epoch may have changed meanwhile.
-                await self._send(request, label, result)
+            async with asyncio.timeout(timeout_s) as timeout:
+                # A packet can do without a handshake, so that gets only half of the time.
+                shake_until_s = (timeout.when() or 0) - timeout_s / 2
+                while True:  # Again only if the epoch has changed meanwhile.
+                    result.reason = "lookup_timeout"
+                    label = await self._label(request)
+                    if request.handshake and (handshake := self._handshakes.begin(label)):
+                        left_s = shake_until_s - asyncio.get_running_loop().time()
+                        await asyncio.wait([handshake], timeout=left_s)
+                    if await self._send(request, label, result):
+                        break
         except TimeoutError:
-            result.reason = "lookup_timeout" if label is None else "timeout"
+            if result.reason == "queue_full":
+                self._core.count(REASON_QUEUE_FULL, None)
+                result.reached = self._core.name
         except UnknownNameError:
             result.reason = "unknown_name"
         except UnreachableError as error:
@@ -61,32 +73,18 @@ class Dispatcher:
             result.reason, result.reached = reason_name(error.reason), self._core.name
         finally:
             self._under_way -= 1
-        return result
+
+    def _is_usable(self, label: Label) -> bool:
+        active = self._core.active
+        return bool(active and active.table.epoch <= label.epoch in self._core.epochs)
 
     async def _label(self, request: SendRequest) -> Label:
-        """Return a label that can be used now."""
-        label, active = request.label, self._core.active
-        if active and label.epoch >= active.table.epoch and label.epoch in self._core.epochs:
-            return label
+        if self._is_usable(request.label):
+            return request.label
         return await self._resolver.resolve(destination_name(request))
 
-    def _toward(self, label: Label) -> Start:
-        def start(packet: Packet, now_s: float) -> list[Action]:
-            return self._core.send(packet, label, now_s)
-
-        return start
-
-    async def _shake_hands(self, label: Label) -> bool:
-        """Return whether one was needed. If it fails, the packet takes the plain route."""
-        if not self._core.epochs[label.epoch].needs_handshake(label):
-            return False
-        with suppress(TimeoutError, DropError):
-            async with asyncio.timeout(HANDSHAKE_TIMEOUT_S):
-                await self._exchange.ask(self._toward(label), Packet(kind=KIND_HANDSHAKE))
-        return True
-
-    async def _send(self, request: SendRequest, label: Label, result: SendResult) -> None:
-        _stamp(result, self._core.epochs[label.epoch])
+    async def _send(self, request: SendRequest, label: Label, result: SendResult) -> bool:
+        """Return False if the label went out of date before the packet could leave."""
         packet = Packet(
             kind=KIND_ECHO if request.echo else KIND_DATA,
             payload=request.payload,
@@ -95,18 +93,33 @@ class Dispatcher:
             distance=request.distance,
             session=request.handshake,
         )
-        if request.trace:
-            packet.header.trace.SetInParent()
+        left_s: float | None = None
+
+        def leave() -> None:
+            nonlocal left_s
+            self._exchange.require_open()
+            if self._is_usable(label):
+                _stamp(result, self._core.epochs[label.epoch])
+                if request.trace:
+                    packet.header.trace.SetInParent()
+                now_s = perf_counter()  # uvloop's clock counts whole milliseconds.
+                self._exchange.send(packet, label)
+                left_s, result.reason = now_s, "timeout" if packet.id else ""
+
+        result.reason = "queue_full"
         if not (request.confirm or request.echo):
-            self._exchange.start(self._toward(label), packet)
-            return
-        started_s = perf_counter()  # uvloop's clock counts whole milliseconds.
-        answer, reached = await self._exchange.ask(self._toward(label), packet)
-        result.rtt_ms = (perf_counter() - started_s) * 1000
+            await self._exchange.lines.in_turn(leave)
+            return left_s is not None
+        with self._exchange.questions.asking(packet) as wait_for_answer:
+            await self._exchange.lines.in_turn(leave)
+            if left_s is None:
+                return False
+            answer, reached = await wait_for_answer()
+        result.rtt_ms = (perf_counter() - left_s) * 1000
         result.reached, result.bypassed = reached.name, answer.report.bypassed
         result.trace.CopyFrom(answer.report.trace)
-        if answer.kind == KIND_NOTICE:
-            result.reason = reason_name(answer.report.reason)
+        result.reason = reason_name(answer.report.reason) if answer.kind == KIND_NOTICE else ""
+        return True
 
 
 def _stamp(result: SendResult, epoch: Epoch) -> None:

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Self
+
+from routerd.core.limits import MAX_PAYLOAD_BYTES
+
 
 class RouterError(Exception):
     """The base of all below."""
@@ -9,6 +13,10 @@ class RouterError(Exception):
 
 class UnknownNameError(RouterError, LookupError):
     """No node has this name, or it is in another component."""
+
+    @classmethod
+    def of(cls, name: str) -> Self:
+        return cls(f"{name!r} is unknown, or in another component")
 
 
 class UnreachableError(RouterError):
@@ -27,13 +35,17 @@ class UnreachableError(RouterError):
 class PayloadTooLargeError(RouterError, ValueError):
     """The payload is over 65,536 bytes."""
 
+    @classmethod
+    def of(cls, size: int) -> Self:
+        return cls(f"the payload has {size:,} bytes, and the limit is {MAX_PAYLOAD_BYTES:,}")
+
 
 class ServiceInUseError(RouterError):
     """The service has a listener already."""
 
 
 class ClosedError(RouterError):
-    """The router or the inbox is closed."""
+    """The router, the client, the session or the inbox is closed."""
 
 
 class StateError(RouterError):

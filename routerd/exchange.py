@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Coroutine, Iterable
+from functools import partial
 from random import Random
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from routerd.errors import ClosedError, ServiceInUseError
 from routerd.inbox import Backlog
 from routerd.lines import Lines, LinkFullError
 from routerd.links.switchboard import Switchboard
+from routerd.questions import Questions
 from routerd.wire.v1.control_pb2 import Delivery
 from routerd.wire.v1.label_pb2 import Label
 from routerd.wire.v1.packet_pb2 import KIND_DATA, REASON_NO_LISTENER, REASON_QUEUE_FULL, Packet
@@ -26,10 +28,10 @@ Start = Callable[[Packet, float], list[Action]]
 
 
 class Listener(NamedTuple):
-    """Plain callbacks for one service. None may raise."""
+    """Plain callbacks for one service. They run inside the router's own, and must not fail."""
 
     receive: Callable[[Packet, Label], bool]
-    """Is given a packet and its source. Returns False to drop it as "queue_full"."""
+    """Is given a packet and its source. To drop it, returns False if full, or raises DropError."""
     is_full: Callable[[], bool] = lambda: False
     close: Callable[[], None] = lambda: None
     """Is called when the router closes."""
@@ -42,14 +44,15 @@ class Exchange:
         self.switchboard = Switchboard(self._receive, self._link_changed, random)
         core.up = self.switchboard.up
         self.lines = Lines(self.switchboard)
+        self.questions = Questions(random)
+        self.on_session: Callable[[Label], object] = lambda source: None
+        """Is shown the source of each packet that arrives in a session."""
         self.mailbox: Backlog | None = None
         self.is_closed = False
         self._loop = asyncio.get_running_loop()
         self._listeners: dict[int, Listener] = {}
-        self._waiting: dict[int, asyncio.Future[Arrived | None]] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
         self._local_count = 0
-        # A random start, so that no answer from before a restart fits a question after it.
-        self._last_id = random.getrandbits(48)
 
     def services(self) -> dict[int, bool]:
         """Return each service that has a listener, and whether its queue is full."""
@@ -83,58 +86,39 @@ class Exchange:
     def send(self, packet: Packet, label: Label) -> None:
         """Send a packet now. Raises DropError, or LinkFullError and leaves it fit to send again."""
         now_s = self._loop.time()
-        actions = self.core.send(packet, label, now_s)
-        first = actions[0] if actions else None
-        if type(first) is Transmit:
-            if self.lines.must_wait(first.peer):
-                packet.ClearField("header")
-                raise LinkFullError(first.peer)
-            if not self.switchboard.send(first.peer, first.data):
-                raise DropError(self.core.count(REASON_QUEUE_FULL, packet).reason)
-        elif type(first) is Dropped:
-            raise DropError(first.reason)
-        elif self._local_count >= MAX_LOCAL:
-            raise DropError(self.core.count(REASON_QUEUE_FULL, packet).reason)
-        else:  # It is for this router, whose listener must not run inside its sender's call.
-            self._local_count += 1
-            self._loop.call_soon(self._perform_locally, actions, now_s)
-
-    def start(self, start: Start, packet: Packet) -> None:
-        """Send a packet. Raises DropError if it does not even leave."""
-        self.require_open()
-        now_s = self._loop.time()
-        match actions := start(packet, now_s):
-            case [Dropped(reason)]:
-                raise DropError(reason)
-            case [Transmit(peer, data)]:
-                if not self.switchboard.send(peer, data):
-                    raise DropError(self.core.count(REASON_QUEUE_FULL, packet).reason)
-            case _:
-                self._perform(actions, now_s)
+        self._launch(self.core.send(packet, label, now_s), packet, now_s)
 
     async def ask(self, start: Start, packet: Packet) -> Arrived:
-        """Send a packet, and wait for the receipt, notice or reply that has its id."""
-        self._last_id += 1
-        packet.id = self._last_id
-        answer: asyncio.Future[Arrived | None] = self._loop.create_future()
-        self._waiting[packet.id] = answer
-        try:
-            self.start(start, packet)
-            if arrived := await answer:
-                return arrived
-            raise ClosedError("the router is closed")
-        finally:
-            del self._waiting[packet.id]
+        """Send a look-up or a handshake, ahead of the data that waits, and return its answer."""
+
+        def attempt() -> None:
+            self.require_open()
+            now_s = self._loop.time()
+            self._launch(start(packet, now_s), packet, now_s)
+
+        with self.questions.asking(packet) as wait_for_answer:
+            await self.lines.in_turn(attempt, first=True)
+            return await wait_for_answer()
+
+    def spawn(self, work: Coroutine[None, None, None]) -> asyncio.Task[None]:
+        """Start a task that `close` cancels."""
+        task = self._loop.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.remove)
+        return task
 
     def close(self) -> None:
         self.is_closed = True
         self.switchboard.close()
-        self.lines.close()
         while self._listeners:
             self._listeners.popitem()[1].close()
-        for answer in self._waiting.values():
-            if not answer.done():
-                answer.set_result(None)
+        self.lines.close()
+        self.questions.close()
+        for task in self._tasks:
+            task.cancel()
+
+    async def wait_closed(self) -> None:
+        await asyncio.gather(*self._tasks, asyncio.sleep(0), return_exceptions=True)
 
     def require_open(self) -> None:
         if self.is_closed:
@@ -153,6 +137,25 @@ class Exchange:
                 for data in self.switchboard.send_now(peer, batch):
                     self._perform(self.core.take_back(data, REASON_QUEUE_FULL, now_s), now_s)
 
+    def _launch(self, actions: list[Action], packet: Packet, now_s: float) -> None:
+        first = actions[0]
+        if type(first) is Dropped:
+            raise DropError(first.reason)
+        if len(actions) > 1:  # A search, which goes wherever there is room.
+            self._perform(actions, now_s)
+        elif type(first) is Transmit:
+            if self.lines.must_wait(first.peer):
+                packet.ClearField("header")
+                raise LinkFullError(first.peer)
+            if not self.switchboard.send(first.peer, first.data):
+                raise DropError(self.core.count(REASON_QUEUE_FULL, packet).reason)
+        elif self._local_count < MAX_LOCAL:
+            # It is for this router, whose listener must not run inside its sender's call.
+            self._local_count += 1
+            self._loop.call_soon(self._perform_locally, actions, now_s)
+        else:
+            raise DropError(self.core.count(REASON_QUEUE_FULL, packet).reason)
+
     def _perform_locally(self, actions: Iterable[Action], now_s: float) -> None:
         self._local_count -= 1
         if not self.is_closed:
@@ -166,16 +169,21 @@ class Exchange:
             elif isinstance(action, Arrived):
                 if action.packet.kind == KIND_DATA:
                     self._perform(self._deliver(action, now_s), now_s)
-                elif (answer := self._waiting.get(action.packet.id)) and not answer.done():
-                    answer.set_result(action)
+                else:
+                    self.questions.settle(action.packet.id, action)
 
     def _deliver(self, arrived: Arrived, now_s: float) -> list[Action]:
         packet, source = arrived
         listener = self._listeners.get(packet.service)
         if listener is None:
             return self.core.drop(packet, REASON_NO_LISTENER, now_s)
-        if not listener.receive(packet, source):
-            return self.core.drop(packet, REASON_QUEUE_FULL, now_s)
+        if packet.session:
+            self.on_session(source)
+        try:
+            if not listener.receive(packet, source):
+                raise DropError(REASON_QUEUE_FULL)
+        except DropError as error:
+            return self.core.drop(packet, error.reason, now_s)
         return self.core.acknowledge(packet, now_s)
 
     def _keep(self, backlog: Backlog, packet: Packet, source: Label) -> bool:
@@ -193,4 +201,14 @@ class Exchange:
             handshake=packet.session,
         )
         backlog.put(delivery.SerializeToString())
+        if packet.session and packet.id and backlog.is_crowded and backlog is not self.mailbox:
+            # The session waits for this receipt, and so for the reader.
+            packet.ClearField("payload")
+            backlog.after_crowding(partial(self._acknowledge, packet.SerializeToString()))
+            packet.id = 0
         return True
+
+    def _acknowledge(self, packet: bytes) -> None:
+        if not self.is_closed:
+            now_s = self._loop.time()
+            self._perform(self.core.acknowledge(Packet.FromString(packet), now_s), now_s)

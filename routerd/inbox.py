@@ -29,10 +29,19 @@ class Backlog:
         self._changed = asyncio.Event()
         self._on_close = on_close
         self._closed_because: str | None = None
+        self._held: deque[Callable[[], None]] = deque(maxlen=MAX_MESSAGES)
 
     @property
     def is_full(self) -> bool:
         return len(self._waiting) >= MAX_MESSAGES or self._size_bytes >= MAX_BYTES
+
+    @property
+    def is_crowded(self) -> bool:
+        """It is a quarter full, which leaves room for the bursts that sessions have under way."""
+        return 4 * len(self._waiting) >= MAX_MESSAGES or 4 * self._size_bytes >= MAX_BYTES
+
+    def after_crowding(self, callback: Callable[[], None]) -> None:
+        self._held.append(callback)
 
     def put(self, delivery: bytes) -> None:
         self._waiting.append(delivery)
@@ -43,6 +52,8 @@ class Backlog:
         delivery = self._waiting.popleft()
         self._size_bytes -= len(delivery)
         self._changed.set()
+        while self._held and not self.is_crowded:
+            self._held.popleft()()
         return delivery
 
     async def get(self) -> bytes:
@@ -75,6 +86,7 @@ class Message(Generic[Node]):
         self.label: Label = delivery.source
         """The source's label. Sending to it needs no look-up."""
         self.service: int = delivery.service
+        self.reply_service: int = delivery.reply_service
 
     def __repr__(self) -> str:
         return f"<Message from {self.source!r}: {len(self.payload):,} bytes>"
@@ -84,7 +96,7 @@ class Message(Generic[Node]):
         cause = self._delivery
         request = SendRequest(
             label=cause.source,
-            payload=bytes(payload),
+            payload=bytes(memoryview(payload)),
             service=cause.reply_service,
             reply_service=cause.service,
             distance=cause.distance,

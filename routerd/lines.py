@@ -41,8 +41,37 @@ class Lines:
             self._serving = None
         return self._switchboard.links[peer].congested
 
-    def join(self, peer: str, turn: Turn) -> None:
-        self._lines.setdefault(peer, OrderedDict())[turn] = None
+    async def in_turn(self, attempt: Callable[[], None], *, first: bool = False) -> None:
+        """Call `attempt` now, and again at each of its turns, until it raises no LinkFullError."""
+        try:
+            return attempt()
+        except LinkFullError as full:
+            peer = full.peer
+        done: asyncio.Future[Exception | None] = self._loop.create_future()
+
+        def turn() -> None:
+            if done.cancelled():
+                return
+            try:
+                attempt()
+            except LinkFullError as full:
+                self.join(full.peer, turn, first=first)
+            except Exception as error:
+                done.set_result(error)
+            else:
+                done.set_result(None)
+
+        self.join(peer, turn, first=first)
+        try:
+            if error := await done:
+                raise error
+        finally:
+            self.leave(turn)
+
+    def join(self, peer: str, turn: Turn, *, first: bool = False) -> None:
+        line = self._lines.setdefault(peer, OrderedDict())
+        line[turn] = None
+        line.move_to_end(turn, last=not first)
         self._timer = self._timer or self._loop.call_later(POLL_S, self._serve)
 
     def leave(self, turn: Turn) -> None:
@@ -50,9 +79,13 @@ class Lines:
             line.pop(turn, None)
 
     def close(self) -> None:
+        """Give each its last turn, in which it finds the router closed."""
         if self._timer:
             self._timer.cancel()
-        self._lines.clear()
+        lines, self._lines = self._lines, {}
+        for line in lines.values():
+            for turn in line:
+                turn()
 
     def _is_moving(self, peer: str) -> bool:
         """If the link is down, those who wait must learn so, or take its bypass."""

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 
 from routerd.core.errors import DropError, reason_name
-from routerd.errors import RouterError, UnreachableError
+from routerd.errors import RouterError, UnknownNameError, UnreachableError
 from routerd.exchange import Exchange
 from routerd.lines import LinkFullError, Turn
 from routerd.names import Resolver
@@ -53,6 +53,10 @@ class Outbox:
         self._on_error, self._on_shrink = on_error, on_shrink
         self._queues: dict[str, _Queue] = {}
 
+    @property
+    def is_half_full(self) -> bool:
+        return 2 * self.count >= MAX_PACKETS or 2 * self.size_bytes >= MAX_BYTES
+
     def send(self, name: str, packet: Packet) -> None:
         """Take a packet that has a payload and services, but no header. Never raises."""
         if name in self._queues:
@@ -83,7 +87,10 @@ class Outbox:
         self._exchange.require_open()
         if self._core.active is None:
             raise UnreachableError(name, "no_table", self._core.name)
-        label = self._resolver.cached(name)
+        try:
+            label = self._resolver.cached(name)
+        except UnknownNameError:
+            raise UnknownNameError.of(name) from None
         if label is None:
             return False
         try:
@@ -112,7 +119,7 @@ class Outbox:
         while self._queues.get(name) is queue:
             try:
                 if not self._start(name, queue.packets[0]):
-                    queue.lookup = asyncio.create_task(self._look_up(name, queue))
+                    queue.lookup = self._exchange.spawn(self._look_up(name, queue))
                     break
             except LinkFullError as full:
                 self._exchange.lines.join(full.peer, queue.turn)
@@ -127,6 +134,8 @@ class Outbox:
     async def _look_up(self, name: str, queue: _Queue) -> None:
         try:
             await self._resolver.resolve(name)
+        except UnknownNameError:
+            pass  # The miss is cached, and each packet will meet it.
         except RouterError as error:
             for _ in range(len(queue.packets)):
                 if self._queues.get(name) is queue:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import asyncio
 import os
+from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack
 from pathlib import Path
 from random import Random
-from typing import Self
+from typing import Self, TypeVar
 
 from routerd.api.server import ControlServer
+from routerd.app.transport import Address, Transport, check_address, choose_service
 from routerd.core.epoch import epoch_counter
 from routerd.core.errors import ConfigError
 from routerd.engine import Engine
@@ -21,6 +24,8 @@ from routerd.state import StateDir
 from routerd.wire.v1.control_pb2 import SendRequest, SendResult, Status
 from routerd.wire.v1.label_pb2 import Label
 from routerd.wire.v1.state_pb2 import Settings, State
+
+Protocol = TypeVar("Protocol", bound=asyncio.BaseProtocol)
 
 
 class Router(Sender[str]):
@@ -36,6 +41,7 @@ class Router(Sender[str]):
         self._folder = folder
         self._engine: Engine | None = None
         self._taken = AsyncExitStack()
+        self._one_change = asyncio.Lock()
 
     @classmethod
     def from_dir(cls, state_dir: str | os.PathLike[str]) -> Self:
@@ -46,15 +52,15 @@ class Router(Sender[str]):
         return cls(StateDir(Path(state_dir).absolute()))
 
     async def start(self) -> None:
-        """Raises StateError or ConfigError, after giving back whatever it took."""
+        """Raises StateError or ConfigError. Then, or if cancelled, it gives back what it took."""
         if not self._folder.path.is_dir():
             raise StateError(f"{self._folder.path}: there is no such folder")
         await self._start(Settings())
 
     async def close(self) -> None:
         """Stop, and release every socket, task and lock. Closing twice does no harm."""
-        self._engine = None
-        await self._taken.aclose()
+        async with self._one_change:
+            await self._give_back()
 
     async def __aenter__(self) -> Self:
         await self.start()
@@ -83,6 +89,24 @@ class Router(Sender[str]):
         """Return the router's epochs, links and counters. control.proto explains the fields."""
         return self._running().status()
 
+    async def create_datagram_endpoint(
+        self,
+        protocol_factory: Callable[[], Protocol],
+        local_addr: Address | None = None,
+        remote_addr: Address | None = None,
+    ) -> tuple[asyncio.DatagramTransport, Protocol]:
+        """As the event loop's method of this name, with addresses that are (name, service).
+
+        Args:
+            local_addr: This router's name or "", and a service. If unset or 0, a free one.
+            remote_addr: The only address to send to and receive from. It need not answer yet.
+        """
+        peer = None if remote_addr is None else check_address(remote_addr)
+        engine = self._running()
+        service = choose_service(engine.exchange, local_addr)
+        protocol = protocol_factory()
+        return Transport(engine.exchange, engine.resolver, protocol, service, peer), protocol
+
     async def _start(
         self,
         flags: Settings,
@@ -91,8 +115,22 @@ class Router(Sender[str]):
         config: bytes | None = None,
         mailbox: bool = False,
     ) -> None:
-        if self._engine:
-            raise StateError(f"{self._folder.path}: the router has started already")
+        async with self._one_change:
+            if self._engine:
+                raise StateError(f"{self._folder.path}: the router has started already")
+            try:
+                await _to_its_end(self._take(flags, links, config, mailbox))
+            except asyncio.CancelledError:
+                await self._give_back()
+                raise
+
+    async def _give_back(self) -> None:
+        self._engine = None
+        await _to_its_end(self._taken.aclose())
+
+    async def _take(
+        self, flags: Settings, links: bytes | None, config: bytes | None, mailbox: bool
+    ) -> None:
         async with AsyncExitStack() as taken:
             self._folder.lock()
             taken.callback(self._folder.unlock)
@@ -100,6 +138,7 @@ class Router(Sender[str]):
             server = ControlServer(state.settings, self._folder.path / "control.sock")
             taken.push_async_callback(server.close)
             engine = Engine(state, self._folder, Sockets(), Random())
+            taken.push_async_callback(engine.exchange.wait_closed)
             taken.push_async_callback(engine.close)
             if mailbox:
                 engine.exchange.keep_mailbox()
@@ -137,3 +176,21 @@ class Router(Sender[str]):
 
     def _node(self, name: str) -> str:
         return name
+
+
+async def _to_its_end(work: Coroutine[None, None, None]) -> None:
+    """Put a cancellation off until the work is done.
+
+    Cut short, it could leave a socket half open, or a thread that writes to an unlocked folder.
+    """
+    task, cancellation = asyncio.create_task(work), None
+    while not task.done():
+        try:
+            await asyncio.wait([task])
+        except asyncio.CancelledError as error:
+            cancellation = error
+    try:
+        task.result()
+    finally:
+        if cancellation:
+            raise cancellation

@@ -3,17 +3,30 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain
 from math import ceil
+from secrets import randbelow
 from typing import Generic
 
+from routerd.app.session import Session
 from routerd.core.limits import MAX_PAYLOAD_BYTES, MAX_SERVICE
-from routerd.errors import PayloadTooLargeError, UnknownNameError, UnreachableError
+from routerd.errors import (
+    PayloadTooLargeError,
+    ServiceInUseError,
+    UnknownNameError,
+    UnreachableError,
+)
 from routerd.inbox import Backlog, Inbox, Node
 from routerd.wire.v1.control_pb2 import SendRequest, SendResult
 from routerd.wire.v1.label_pb2 import Label
 
 DEFAULT_TIMEOUT_S = 5.0
 MAX_TIMEOUT_S = 60.0
+# For sessions and endpoints that name no service of their own: IANA's range of dynamic ports.
+SPARE_SERVICES = range(49_152, MAX_SERVICE + 1)
+NONE_SPARE = "every service from 49,152 up has a listener"
 
 
 class Sender(ABC, Generic[Node]):
@@ -21,6 +34,32 @@ class Sender(ABC, Generic[Node]):
         """Receive what is sent to a service, from 0 to 65,535, until the inbox is closed."""
         check_service(service)
         return Inbox(await self._listen(service), self)
+
+    async def connect(
+        self,
+        destination: Node | Label,
+        *,
+        service: int = 0,
+        distance: int = 0,
+        timeout_s: float = DEFAULT_TIMEOUT_S,
+    ) -> Session[Node]:
+        """Return a session with a node's service, once its router has answered. Raises as `send`.
+
+        Args:
+            timeout_s: For this call, and for each of the session's sends.
+        """
+        template = self._request(destination, timeout_s)
+        template.service, template.distance = check_service(service), distance
+        template.handshake = True
+        check_request(template)
+        inbox, template.reply_service = await self._listen_anywhere()
+        try:
+            session = Session(self, inbox, template)
+            await session._greet()
+        except BaseException:
+            inbox.close()
+            raise
+        return session
 
     async def send(
         self,
@@ -36,12 +75,14 @@ class Sender(ABC, Generic[Node]):
     ) -> None:
         """Send one packet. It arrives whole and at most once, or not at all.
 
+        While the first link is full, this waits for its turn there.
+
         Args:
             reply_service: Where `Message.reply` sends to. If unset, the same as `service`.
             confirm: Wait for the destination's receipt. If unset, return once it has left.
             handshake: With the scheme `roundtrip`, first agree on the cheaper of two trees.
             distance: For the scheme `known-distance`, in the plan's integer weights.
-            timeout_s: For the look-up, the handshake and the receipt together.
+            timeout_s: For the look-up, the handshake, the link and the receipt together.
 
         Raises:
             UnknownNameError, UnreachableError, PayloadTooLargeError
@@ -61,6 +102,12 @@ class Sender(ABC, Generic[Node]):
         request.echo = True
         return (await self._submit_or_raise(request)).rtt_ms / 1000
 
+    async def _listen_anywhere(self) -> tuple[Inbox[Node], int]:
+        for service in spare_services():
+            with suppress(ServiceInUseError):
+                return await self.listen(service), service
+        raise ServiceInUseError(NONE_SPARE)
+
     def _request(self, destination: Node | Label, timeout_s: float) -> SendRequest:
         if not 0 < timeout_s <= MAX_TIMEOUT_S:
             raise ValueError(f"timeout_s must be above 0 and at most {MAX_TIMEOUT_S:g}")
@@ -75,7 +122,7 @@ class Sender(ABC, Generic[Node]):
         if result.reason:
             name = destination_name(request)
             if result.reason == "unknown_name":
-                raise UnknownNameError(f"{name!r} is unknown, or in another component")
+                raise UnknownNameError.of(name)
             raise UnreachableError(name, result.reason, result.reached or None)
         return result
 
@@ -97,6 +144,12 @@ def destination_name(request: SendRequest) -> str:
     return request.name or request.label.name
 
 
+def spare_services() -> Iterator[int]:
+    """From a random one on, so that late replies to a service's last user seldom find another."""
+    first = randbelow(len(SPARE_SERVICES))
+    return chain(SPARE_SERVICES[first:], SPARE_SERVICES[:first])
+
+
 def check_service(service: int) -> int:
     if not 0 <= service <= MAX_SERVICE:
         raise ValueError(f"a service is a number from 0 to {MAX_SERVICE:,}, not {service}")
@@ -106,9 +159,7 @@ def check_service(service: int) -> int:
 def check_request(request: SendRequest) -> None:
     """Raises ValueError for what no router would send."""
     if (size := len(request.payload)) > MAX_PAYLOAD_BYTES:
-        raise PayloadTooLargeError(
-            f"the payload has {size:,} bytes, and the limit is {MAX_PAYLOAD_BYTES:,}"
-        )
+        raise PayloadTooLargeError.of(size)
     if not destination_name(request):
         raise ValueError("the destination has no name")
     if request.timeout_ms > MAX_TIMEOUT_S * 1000:

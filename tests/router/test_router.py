@@ -268,7 +268,7 @@ async def test_a_neighbour_that_stops_reading_fills_a_bounded_queue(line):
         slow, sent = net["c"].label, 0
         with pytest.raises(routerd.UnreachableError, match="queue_full at 'b'"):  # noqa: PT012
             while sent < 2000:
-                await net["b"].send(slow, bytes(60_000))
+                await net["b"].send(slow, bytes(60_000), timeout_s=0.2)
                 sent += 1
         queue = net["b"]._engine.exchange.switchboard.links["c"].wire._transport
         assert queue.get_write_buffer_size() < 2 * tcp.MAX_QUEUE_BYTES

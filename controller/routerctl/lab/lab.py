@@ -6,7 +6,7 @@ import asyncio
 import os
 import shutil
 import tempfile
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from contextlib import AsyncExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -24,9 +24,10 @@ from routerctl.lab.impairments import Conditions
 from routerctl.lab.lifecycle import start_lab, stop_lab
 from routerctl.lab.options import LabOptions
 from routerctl.lab.site import Site
+from routerctl.lab.takeover import take_over
 from routerctl.plan import Plan
 from routerctl.topology.model import Topology
-from routerd import UnknownNameError
+from routerd import Router, UnknownNameError
 from routerd.inbox import Backlog
 from routerd.sender import Sender, destination_name
 from routerd.wire.v1.control_pb2 import SendRequest, SendResult
@@ -77,6 +78,7 @@ class Lab:
         self._options = LabOptions(transport, recompute, hello_ms, backend, conditions)
         self._started: tuple[Site, Topology] | None = None
         self._given: Plan | None = None  # Unlike a stored plan, it has the graph's own objects.
+        self._embedded: dict[str, Router] = {}
         self._taken = AsyncExitStack()
 
     async def start(self) -> None:
@@ -98,7 +100,7 @@ class Lab:
 
     async def close(self) -> None:
         """Stop every process. Closing twice does no harm."""
-        self._started = None
+        self._started, self._embedded = None, {}
         await self._taken.aclose()
 
     async def __aenter__(self) -> Self:
@@ -120,8 +122,25 @@ class Lab:
         return self._given if self._given and self._given.digest == running.digest else running
 
     def router(self, node: Hashable) -> Sender[Hashable]:
-        """Return a node's router. It has `listen`, `send` and `ping`, as `routerd.Router` does."""
+        """Return a node's router. It has `listen`, `send`, `connect` and `ping`, as a Client."""
         return _LabRouter(self._network, self._running()[1], self._name(node))
+
+    async def embed(self, node: Hashable) -> Router:
+        """End a node's process, and run its router in this one. Return once it has its routes.
+
+        The router closes with the lab. `kill_node` closes it too, and `start_node` brings the
+        process back. Unlike `router`, it knows nodes only by name. It needs the backend "process".
+        """
+        if self._options.backend != "process":
+            raise InputError(f"only the backend 'process' can embed, not {self._options.backend!r}")
+        name = self._name(node)
+        if router := self._embedded.get(name):
+            await router.close()
+        else:
+            router = self._embedded[name] = Router.from_dir(self.state_dir(node))
+            self._taken.push_async_callback(router.close)
+        await take_over(self._site, name, router, recompute=self._options.recompute)
+        return router
 
     def state_dir(self, node: Hashable) -> Path:
         """With this folder, `routerd.Router.from_dir` can take the place of a killed node."""
@@ -187,11 +206,18 @@ class Lab:
 
     async def kill_node(self, *nodes: Hashable) -> None:
         """End routers as `kill -9` does."""
+        await self._close_embedded(nodes)
         await self._site.kill(*map(self._name, nodes))
 
     async def start_node(self, *nodes: Hashable) -> None:
         """Start routers again, from the state that they have stored."""
+        await self._close_embedded(nodes)
         await self._site.start(*map(self._name, nodes))
+
+    async def _close_embedded(self, nodes: Iterable[Hashable]) -> None:
+        for name in [self._name(node) for node in nodes]:
+            if router := self._embedded.get(name):
+                await router.close()
 
     def _running(self) -> tuple[Site, Topology]:
         if self._started is None:

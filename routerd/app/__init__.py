@@ -1,0 +1,1 @@
+"""What applications use beyond single packets: sessions, transports and a remote router."""

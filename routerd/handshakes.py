@@ -1,0 +1,43 @@
+"""The handshakes of the scheme `roundtrip`: one for each peer and epoch, however many ask."""
+
+from __future__ import annotations
+
+import asyncio
+from contextlib import suppress
+
+from routerd.core.errors import DropError
+from routerd.errors import ClosedError
+from routerd.exchange import Exchange
+from routerd.wire.v1.label_pb2 import Label
+from routerd.wire.v1.packet_pb2 import KIND_HANDSHAKE, Packet
+
+MAX_HANDSHAKES = 1024
+TIMEOUT_S = 1.0
+
+
+class Handshakes:
+    def __init__(self, exchange: Exchange) -> None:
+        self._exchange, self._core = exchange, exchange.core
+        self._under_way: dict[tuple[int, int], asyncio.Task[None]] = {}
+        # A peer that sends in a session which we do not know: we have restarted since.
+        exchange.on_session = self.begin
+
+    def begin(self, label: Label) -> asyncio.Task[None] | None:
+        """Start a handshake or join the one under way. Return None if there is none to wait for."""
+        active, epoch = self._core.active, self._core.epochs.get(label.epoch)
+        if not (active and epoch and epoch.needs_handshake(label)):
+            return None
+        key, is_usable = (label.epoch, label.node), label.epoch >= active.table.epoch
+        if is_usable and key not in self._under_way and len(self._under_way) < MAX_HANDSHAKES:
+            task = self._under_way[key] = self._exchange.spawn(self._shake(label))
+            task.add_done_callback(lambda _: self._under_way.pop(key))
+        return self._under_way.get(key)
+
+    async def _shake(self, label: Label) -> None:
+        """The core remembers the answer. Without one, packets take the plain route."""
+        with suppress(TimeoutError, DropError, ClosedError):
+            async with asyncio.timeout(TIMEOUT_S):
+                await self._exchange.ask(
+                    lambda packet, now_s: self._core.send(packet, label, now_s),
+                    Packet(kind=KIND_HANDSHAKE),
+                )
