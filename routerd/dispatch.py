@@ -14,9 +14,17 @@ from routerd.names import Resolver
 from routerd.sender import DEFAULT_TIMEOUT_S, destination_name
 from routerd.wire.v1.control_pb2 import SendRequest, SendResult
 from routerd.wire.v1.label_pb2 import Label
-from routerd.wire.v1.packet_pb2 import KIND_DATA, KIND_ECHO, KIND_NOTICE, REASON_QUEUE_FULL, Packet
+from routerd.wire.v1.packet_pb2 import (
+    KIND_DATA,
+    KIND_ECHO,
+    KIND_NOTICE,
+    REASON_QUEUE_FULL,
+    REASON_STALE_EPOCH,
+    Packet,
+)
 
 MAX_SENDS = 4096
+MAX_TRIES = 16
 # A loop of sends that never has to wait would starve the router's hellos.
 _SENDS_PER_TURN = 64
 
@@ -53,14 +61,15 @@ class Dispatcher:
             async with asyncio.timeout(timeout_s) as timeout:
                 # A packet can do without a handshake, so that gets only half of the time.
                 shake_until_s = (timeout.when() or 0) - timeout_s / 2
-                while True:  # Again only if the epoch has changed meanwhile.
+                for _ in range(MAX_TRIES):  # Again only if the epoch has changed meanwhile.
                     result.reason = "lookup_timeout"
                     label = await self._label(request)
                     if request.handshake and (handshake := self._handshakes.begin(label)):
                         left_s = shake_until_s - asyncio.get_running_loop().time()
                         await asyncio.wait([handshake], timeout=left_s)
                     if await self._send(request, label, result):
-                        break
+                        return
+                raise DropError(self._core.count(REASON_STALE_EPOCH, None).reason)
         except TimeoutError:
             if result.reason == "queue_full":
                 self._core.count(REASON_QUEUE_FULL, None)
