@@ -22,6 +22,7 @@ from routerctl.cli import (
     topology,
     view,
 )
+from routerctl.cli.completion import with_completion
 from routerctl.cli.options import with_option_groups
 from routerctl.errors import InputError, NetworkError
 from routerctl.text import printable
@@ -41,7 +42,7 @@ COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
 for panel, commands in COMMANDS.items():
     for name, command in commands.items():
-        app.command(name, rich_help_panel=panel)(with_option_groups(command))
+        app.command(name, rich_help_panel=panel)(with_completion(with_option_groups(command)))
 
 
 def _show_version(asked: bool) -> None:

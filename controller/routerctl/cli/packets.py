@@ -29,8 +29,25 @@ Destination = Annotated[str, typer.Argument(metavar="DST", show_default=False)]
 Service = Annotated[
     int, typer.Option(min=0, max=MAX_SERVICE, help="Every daemon listens on 0, for `recv`.")
 ]
+
+
+def _a_number(timeout_s: float) -> float:
+    if not timeout_s > 0:  # Which NaN is not.
+        raise InputError("the timeout must be a number of seconds")
+    return timeout_s
+
+
 Timeout = Annotated[
-    float, typer.Option("-W", "--timeout", min=0.001, max=60, metavar="SECONDS", help="For each.")
+    float,
+    typer.Option(
+        "-W",
+        "--timeout",
+        min=0.001,
+        max=60,
+        callback=_a_number,
+        metavar="SECONDS",
+        help="For each.",
+    ),
 ]
 
 
@@ -182,8 +199,6 @@ def _request(
 ) -> "tuple[SendRequest, Plan]":
     from routerctl.control.probe import echo_request
 
-    if not timeout_s > 0:  # Which NaN is not.
-        raise InputError("the timeout must be a number of seconds")
     plan = network.running_plan()
     request = echo_request(plan, network.name(source), network.name(destination), handshake)
     request.timeout_ms = round(timeout_s * 1000)

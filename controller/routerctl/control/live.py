@@ -121,10 +121,9 @@ class LiveNetwork(Network):
         from routerctl.plan import Plan  # Slow to import, and `status` does without.
 
         if digest not in self._plans:
-            try:
-                self._plans[digest] = Plan.open(self.folder.path / "plans" / f"{digest.hex()}.plan")
-            except FileNotFoundError:
+            if not (file := self.folder.path / "plans" / f"{digest.hex()}.plan").exists():
                 return None
+            self._plans[digest] = Plan.open(file)
             if len(self._plans) > KEPT_PLANS:
                 del self._plans[next(iter(self._plans))]
         return self._plans[digest]

@@ -96,7 +96,7 @@ async def pings(
             if under_way and under_way[0].done():
                 yield under_way.popleft().result()
             elif wait_s is not None and not wait_s > 0:
-                under_way.append(loop.create_task(_submit(network, source, request)))
+                under_way.append(loop.create_task(submit(network, source, request)))
                 sent += 1
             elif under_way:
                 await asyncio.wait([under_way[0]], timeout=wait_s)
@@ -110,7 +110,7 @@ async def pings(
 async def trip(network: LiveNetwork, source: str, request: SendRequest, expected: Plan) -> Trip:
     """Send a traced packet, and wait for its fate. `expected` is the plan that should be active."""
     request.trace = request.confirm = True
-    result = await _submit(network, source, request)
+    result = await submit(network, source, request)
     plan = expected
     if result.plan_digest not in (b"", expected.digest):
         if (used := network.plan(result.plan_digest)) is None:
@@ -151,7 +151,7 @@ async def pingall(
     return LiveVerification(**fields, bypassed=sweep.bypassed, reasons=dict(sweep.reasons))
 
 
-async def _submit(network: LiveNetwork, source: str, request: SendRequest) -> SendResult:
+async def submit(network: LiveNetwork, source: str, request: SendRequest) -> SendResult:
     try:
         return await network.router(source).submit(request)
     except ControlError:

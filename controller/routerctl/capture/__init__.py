@@ -1,0 +1,1 @@
+"""A link's packets as pcapng, and what Wireshark needs to read them."""

@@ -1,0 +1,57 @@
+"""Copying one link's packets from a router into a pcapng stream."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from time import time_ns
+
+from routerctl.capture.describe import describe
+from routerctl.capture.pcapng import file_header, packet_block, statistics_block
+from routerctl.capture.sink import open_sink
+from routerctl.control.live import LiveNetwork
+from routerctl.control.network import link_id
+from routerctl.errors import InputError
+from routerctl.text import printable
+from routerd.wire.v1.control_pb2 import CapturedPacket
+
+
+class Recording:
+    """The link from `here` to `peer`, as the router `here` sees it."""
+
+    def __init__(self, network: LiveNetwork, here: str, peer: str) -> None:
+        self._network, self._here, self._peer = network, network.name(here), network.name(peer)
+        if link_id(here, peer) not in network.links:
+            raise InputError(f"no link joins {here!r} and {peer!r}")
+        self._names: dict[int, Sequence[str]] = {}
+        self.written = self.missed = 0
+
+    async def run(self, path: Path | None, count: int | None, started: Callable[[], None]) -> None:
+        """Write `count` packets, or until cancelled. A failed start leaves the file alone."""
+        router = self._network.router(self._here)
+        async with router.capture(self._peer) as captures, open_sink(path) as sink:
+            await sink.write(file_header(printable(f"{self._here} – {self._peer}")))
+            started()
+            async for capture in captures:
+                for packet in capture.packets:
+                    await sink.write(self._block(packet))
+                    self.written += 1
+                    if self.written == count:
+                        return
+                if capture.missed:
+                    self.missed += capture.missed
+                    await sink.write(statistics_block(time_ns(), self.missed))
+
+    def _block(self, captured: CapturedPacket) -> bytes:
+        ends = (self._here, self._peer) if captured.leaves else (self._peer, self._here)
+        summary, *details = describe(captured.packet, self._names_in)
+        comments = [printable(line) for line in (f"{' → '.join(ends)}: {summary}", *details)]
+        return packet_block(captured.packet, captured.time_ns, comments, leaves=captured.leaves)
+
+    def _names_in(self, epoch: int) -> Sequence[str]:
+        """Ids hold for one epoch. Return no names for one that is not the network's."""
+        if epoch not in self._names:
+            intent = self._network.intent()
+            if intent and intent.epoch == epoch and (plan := self._network.plan(intent.running)):
+                self._names = dict([*self._names.items()][-1:]) | {epoch: plan.topology.names}
+        return self._names.get(epoch, ())

@@ -1,0 +1,162 @@
+"""Each fault in plain words, with what to do about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from shlex import join
+
+from routerctl.control.live import LiveNetwork
+from routerctl.control.network import link_id
+from routerctl.errors import did_you_mean
+from routerd.core.epoch import epoch_counter
+from routerd.wire.v1.link_config_pb2 import TRANSPORT_TCP, TRANSPORT_UDP
+
+_TRANSPORTS = {TRANSPORT_UDP: "UDP", TRANSPORT_TCP: "TCP"}
+_CONTROLLER = "See in `routerctl status` that it runs, and in `routerctl events` what stops it."
+
+
+@dataclass(frozen=True)
+class Finding:
+    fault: str
+    """A name that scripts may rely on."""
+    text: str
+    advice: str
+    node: str | None = None
+    link: tuple[str, str] | None = None
+    """Where only one direction is at fault, its sender comes first."""
+
+
+class Words:
+    def __init__(self, network: LiveNetwork) -> None:
+        self._network, self._is_lab = network, not network.folder.holds_hosts()
+
+    def unknown_name(self, name: str) -> Finding:
+        text = f"No node is named {name!r}{did_you_mean(name, self._network.names) or '.'}"
+        return Finding("unknown_name", text, "`routerctl status` lists the names.", name)
+
+    def other_component(self, source: str, destination: str) -> Finding:
+        text = (
+            f"{destination!r} is in another component than {source!r}: even with every link up, "
+            "the topology has no way there and back."
+        )
+        advice = "Add a link that joins the two components."
+        return Finding("other_component", text, advice, destination)
+
+    def router_down(self, name: str) -> Finding:
+        text = f"The router {name!r} is dead: it does not answer, and no neighbour hears it."
+        if not self._network.hold_s:
+            text = f"The router {name!r} is dead. Without hellos, its neighbours cannot notice."
+        advice = "Check that its host is up and reachable, and that routerd runs there."
+        if self._is_lab:
+            advice = f"{_command('node', 'start', name)} starts it again."
+        return Finding("router_down", text, advice, name)
+
+    def control_unreachable(self, name: str, task: str) -> Finding:
+        text = f"Neighbours hear {name!r}, but it cannot be asked to {task}."
+        advice = "Check the way from here to its control API, its certificate and its tokens."
+        return Finding("control_unreachable", text, advice, name)
+
+    def stale_epoch(self, name: str, active: int, wanted: int) -> Finding:
+        runs = f"runs epoch {epoch_counter(active)}" if active else "has no table"
+        is_twin = epoch_counter(active) == epoch_counter(wanted)
+        text = (
+            f"The router {name!r} {runs}{' of another plan' * is_twin}, and the network runs epoch "
+            f"{epoch_counter(wanted)}. A router drops the packets of an epoch that it lacks."
+        )
+        return Finding(
+            "stale_epoch", text, f"The controller brings it in step. {_CONTROLLER}", name
+        )
+
+    def link_cut(self, a: str, b: str) -> Finding:
+        text = f"The link between {a!r} and {b!r} is cut: both run, and neither hears the other."
+        advice = f"Check cables, routes and firewalls, both ways: {self._ways((a, b), (b, a))}."
+        if self._is_lab:
+            advice = (
+                f"{_command('link', 'up', a, b)} mends it, unless `link set` has made it lossy."
+            )
+        return Finding("link_cut", text, advice, link=link_id(a, b))
+
+    def one_way_link(self, sender: str, receiver: str) -> Finding:
+        text = (
+            f"The link between {sender!r} and {receiver!r} works one way only: nothing from "
+            f"{sender!r} reaches {receiver!r}, though frames pass the other way."
+        )
+        advice = f"Look for a firewall, a NAT or a wrong address: {self._ways((sender, receiver))}."
+        return Finding("one_way_link", text, advice, link=(sender, receiver))
+
+    def wrong_key(self, a: str, b: str, odd: str | None) -> Finding:
+        text = f"{a!r} and {b!r} reach each other, but hold different keys for their link."
+        if odd:
+            text += f" The link config of {odd!r} is not the network's."
+        advice = f"The controller gives each router its keys. {_CONTROLLER}"
+        return Finding("wrong_key", text, advice, odd, link_id(a, b))
+
+    def link_missing(self, name: str, peer: str) -> Finding:
+        text = f"The router {name!r} has not been told of its link to {peer!r}."
+        advice = f"The controller gives each router its links. {_CONTROLLER}"
+        return Finding("link_missing", text, advice, name, link_id(name, peer))
+
+    def link_held_down(self, a: str, b: str) -> Finding:
+        text = f"The link between {a!r} and {b!r} works again, and the plan still leaves it out."
+        advice = f"The controller plans it in once it has stayed up, within 30 s. {_CONTROLLER}"
+        return Finding("link_held_down", text, advice, link=link_id(a, b))
+
+    def drained(self, name: str) -> Finding:
+        text = f"The router {name!r} is drained, so the plan leaves out its links."
+        advice = f"{_command('node', 'undrain', name)} uses it again."
+        return Finding("drained", text, advice, name)
+
+    def link_queue_full(self, sender: str, receiver: str) -> Finding:
+        text = (
+            f"The queue from {sender!r} to {receiver!r} is full: more is sent than the link "
+            "carries, and the rest is dropped."
+        )
+        advice = (
+            "Send less, or give the link more capacity or a higher cost. "
+            f"{_command('capture', sender, receiver, '-w', 'FILE')} shows who sends."
+        )
+        return Finding("link_queue_full", text, advice, sender, (sender, receiver))
+
+    def listener_queue_full(self, name: str, service: int) -> Finding:
+        text = f"The queue of service {service} at {name!r} is full: its listener does not keep up."
+        advice = "See whether that application hangs. If not, have it read faster, or send less."
+        return Finding("listener_queue_full", text, advice, name)
+
+    def no_listener(self, name: str, service: int, others: list[int]) -> Finding:
+        text = f"Nobody listens on service {service} at {name!r}."
+        if others:
+            listed = ", ".join(map(str, others[:8])) + ", …" * (len(others) > 8)
+            text += f" It has listeners on: {listed}."
+        listen = _command("recv", name, "--service", str(service))
+        advice = f"Start the application, or check the number. {listen} listens in its place."
+        return Finding("no_listener", text, advice, name)
+
+    def lossy_link(self, sender: str, receiver: str, missing: int) -> Finding:
+        text = (
+            f"The link from {sender!r} to {receiver!r} is up, but loses packets: {missing:,} "
+            "went in during this test, and did not come out."
+        )
+        advice = f"Check for loss, overload or a small MTU: {self._ways((sender, receiver))}."
+        return Finding("lossy_link", text, advice, link=(sender, receiver))
+
+    def unexplained(self, reason: str, at: str | None, arrived: int, tried: int) -> Finding:
+        text = f"The router {at!r} dropped it as {reason}" if at else f"It ended in a {reason}"
+        text += ", though the routers and links on its way report no fault."
+        if tried:
+            text += f" Of {tried} further packets, sent without a look-up, {arrived} came back."
+        advice = "Try again with a longer --timeout, and see which of `routerctl counters` rise."
+        return Finding("unexplained", text, advice, at)
+
+    def _ways(self, *arcs: tuple[str, str]) -> str:
+        ways = [
+            f"{_TRANSPORTS[link.transport]} from {sender!r} to {link.endpoint}"
+            for sender, receiver in arcs
+            for link in self._network.link_config(sender).links
+            if link.peer == receiver and link.endpoint
+        ]
+        return ", and ".join(ways) or f"the TCP connection that {arcs[0][1]!r} dials"
+
+
+def _command(*words: str) -> str:
+    """Quoted, so that it is safe to paste whatever the names are."""
+    return f"`routerctl {join(words)}`"

@@ -1,0 +1,172 @@
+"""Following a probe along its route, to the first thing that is wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
+from itertools import pairwise
+from typing import Any, Literal
+
+from routerctl.control.diagnosis.causes import Causes
+from routerctl.control.diagnosis.evidence import SILENCES, Evidence, gather
+from routerctl.control.diagnosis.findings import Finding, Words
+from routerctl.control.diagnosis.replay import Arc, Replay, replay
+from routerctl.control.live import LiveNetwork
+from routerctl.control.network import link_id
+from routerctl.plan import Plan
+from routerd.core.epoch import epoch_counter
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    src: str
+    dst: str
+    delivered: bool
+    path: list[str]
+    """As far as the packet gets."""
+    findings: list[Finding] = field(default_factory=list)
+    """The one that matters most comes first."""
+    detour: Literal["bypass", "planned_out"] | None = None
+    answer_lost: bool = False
+    """Nothing is wrong on the way there, and the findings are on the way back."""
+    epoch: int | None = None
+    rtt_ms: float | None = None
+
+    @property
+    def fault(self) -> str | None:
+        return self.findings[0].fault if self.findings else None
+
+    def as_json(self) -> dict[str, Any]:
+        """Return what `routerctl diagnose --json` prints."""
+        return {"fault": self.fault, "at": self.path[-1]} | asdict(self)
+
+
+async def diagnose(
+    network: LiveNetwork,
+    source: str,
+    destination: str,
+    service: int | None = None,
+    timeout_s: float = 2.0,
+) -> Diagnosis:
+    """Without `service`, a packet counts as delivered once it reaches the router."""
+    source = network.name(source)
+    if destination not in network.names:
+        unknown = Words(network).unknown_name(destination)
+        return Diagnosis(source, destination, False, [source], [unknown])
+    evidence = await gather(network, source, destination, timeout_s)
+    case = _Case(network, evidence)
+    found = case.loss() if evidence.result.reason else case.arrival(service)
+    return replace(found, epoch=epoch_counter(evidence.result.epoch) or None)
+
+
+class _Case:
+    def __init__(self, network: LiveNetwork, seen: Evidence) -> None:
+        self._seen, self._causes, self._words = seen, Causes(network, seen), Words(network)
+        self._ends = seen.source, seen.destination
+        running = network.running_plan()
+        self._wanted = network.plan(seen.intent.wanted) or running
+        used = network.plan(seen.result.plan_digest)
+        self._knows_plan = used is not None and {*self._ends} <= {*used.topology.names}
+        self._plan = used if used and self._knows_plan else running
+
+    def arrival(self, service: int | None) -> Diagnosis:
+        seen, causes = self._seen, self._causes
+        way = replay(self._plan, *self._ends, seen.is_up)
+        names, nodes = self._plan.topology.names, seen.result.trace.nodes
+        path = [*(names[n] for n in nodes), seen.destination] if self._knows_plan else way.path
+        refusal = None if service is None else causes.of_service(service)
+        bypassed = way.bypassed if seen.result.bypassed else []
+        left_out = self._left_out()
+        findings = [
+            refusal,
+            *(causes.of_queue(*arc) for arc in pairwise(path)),
+            *(causes.of_link(*arc) for arc in bypassed),
+            *(causes.of_leaving_out(*arc) for arc in left_out),
+            causes.of_source_epoch(),
+        ]
+        return Diagnosis(
+            *self._ends,
+            delivered=refusal is None,
+            path=path,
+            findings=_distinct(findings),
+            detour="bypass" if seen.result.bypassed else "planned_out" if left_out else None,
+            rtt_ms=round(seen.result.rtt_ms, 3),
+        )
+
+    def loss(self) -> Diagnosis:
+        seen, source = self._seen, self._seen.source
+        if findings := _distinct(self._at_source()):
+            return Diagnosis(*self._ends, False, [source], findings)
+        there = replay(self._plan, *self._ends, seen.is_up)
+        path, findings = self._follow(there)
+        if seen.is_dead(seen.destination):  # Mending anything else would not help.
+            findings = _distinct([self._words.router_down(seen.destination), *findings])
+        if findings:
+            return Diagnosis(*self._ends, False, path, findings)
+        back = replay(self._plan, seen.destination, source, seen.is_up)
+        if seen.result.reason in SILENCES and (findings := self._follow(back)[1]):
+            return Diagnosis(*self._ends, False, path, findings, answer_lost=True)
+        return self._on_sound_links(there, back)
+
+    def _at_source(self) -> Iterable[Finding | None]:
+        """Yield what keeps a packet from even leaving."""
+        seen, words = self._seen, self._words
+        if seen.is_dead(seen.source):
+            yield words.router_down(seen.source)
+        elif seen.result.reason == "router_down":
+            why = seen.refusal or "it answers only at times"
+            yield words.control_unreachable(seen.source, f"send a packet: {why}")
+        elif not _joins(self._wanted, *self._ends):
+            yield words.other_component(*self._ends)
+        elif not self._knows_plan:
+            yield self._causes.of_source_epoch()
+        elif not _joins(self._plan, *self._ends):
+            yield self._causes.of_source_epoch()
+            if seen.is_dead(seen.destination) and seen.destination not in seen.intent.drained:
+                yield words.router_down(seen.destination)
+            for arc in self._left_out(both_ways=True):
+                if not _joins(self._plan, *arc):  # Or the plan has another way around it.
+                    yield self._causes.of_leaving_out(*arc)
+
+    def _follow(self, way: Replay) -> tuple[list[str], list[Finding]]:
+        """Return how far a packet gets, and what stops it there."""
+        causes = self._causes
+        for hops, (here, there) in enumerate(pairwise(way.path), 1):
+            if finding := causes.of_link(here, there) or causes.of_queue(here, there):
+                return way.path[:hops], [finding]
+            if finding := causes.of_epoch(there):
+                return way.path[: hops + 1], [finding]
+        return way.path, _distinct(causes.of_link(*arc) for arc in way.blocked)
+
+    def _on_sound_links(self, there: Replay, back: Replay) -> Diagnosis:
+        """Every status is in order, so only the counters and the notice are left."""
+        seen, arcs = self._seen, [*pairwise(there.path), *pairwise(back.path)]
+        at = seen.result.reached or None
+        worst = max(arcs, key=lambda arc: seen.packets_missing(*arc), default=None)
+        if not at and worst and (missing := seen.packets_missing(*worst)) > 0:
+            finding = self._words.lossy_link(*worst, missing)
+            if worst not in pairwise(there.path):
+                return Diagnosis(*self._ends, False, there.path, [finding], answer_lost=True)
+            at = worst[0]
+        else:
+            arrived = sum(not result.reason for result in seen.retries)
+            finding = self._words.unexplained(seen.result.reason, at, arrived, len(seen.retries))
+        path = there.path[: there.path.index(at) + 1] if at in there.path else [seen.source]
+        return Diagnosis(*self._ends, False, path, [finding])
+
+    def _left_out(self, *, both_ways: bool = False) -> list[Arc]:
+        """Return the links of the usual route that the controller has planned out."""
+        left_out, ends = self._seen.intent.left_out, self._ends
+        if not left_out:
+            return []
+        paths = [replay(self._wanted, *way).path for way in [ends, ends[::-1]][: 1 + both_ways]]
+        return [arc for path in paths for arc in pairwise(path) if link_id(*arc) in left_out]
+
+
+def _joins(plan: Plan, a: str, b: str) -> bool:
+    topology = plan.topology
+    return bool(topology.components[topology.index(a)] == topology.components[topology.index(b)])
+
+
+def _distinct(findings: Iterable[Finding | None]) -> list[Finding]:
+    return list({(f.fault, f.node, f.link): f for f in findings if f}.values())
