@@ -9,7 +9,8 @@ async def hosts(tmp_path):
     hosts = Hosts(tmp_path)
     async with hosts.stack:
         hosts.hello_ms = 100
-        hosts.describe(*"abcdef")
+        while len({n[key] for n in hosts.nodes.values() for key in ("port", "control_port")}) < 12:
+            hosts.describe(*"abcdef")  # Its ports are free, but two may be the same.
         hosts.links = {"ab": {}, "bc": {}, "cd": {"cost": 5}, "ad": {"cost": 5}, "ce": {}, "ef": {}}
         await hosts.start(*"abcdef")
         await hosts.apply()
