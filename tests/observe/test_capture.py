@@ -117,6 +117,16 @@ async def test_a_start_that_fails_destroys_nothing(hosts, tmp_path):
     os.close(terminal)
 
 
+async def test_a_capture_ends_at_its_count(hosts, tshark, tmp_path):
+    flags = ["-w", tmp_path / "file", "-c", 3, "--net", hosts.folder.path]
+    async with running("capture", "a", "b", *flags) as capture:
+        await capture.stderr.readline()
+        for _ in range(3):
+            await hosts.routers["a"].ping("b")
+        assert await capture.wait() == 0
+    assert len(await tshark((tmp_path / "file").read_bytes(), "frame.number")) == 3
+
+
 async def test_a_file_is_whole_and_private_when_the_router_goes(hosts, tshark, tmp_path):
     recording, started = Recording(hosts.network, "a", "b"), asyncio.Event()
     task = asyncio.create_task(recording.run(tmp_path / "file", None, started.set))

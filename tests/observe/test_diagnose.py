@@ -80,6 +80,10 @@ async def test_a_cut_link_is_bypassed_or_stops_the_packet(hosts):
     assert (*verdict(found), found.detour) == (True, "link_cut", "bc", "abadc", "bypass")
     assert f"127.0.0.1:{hosts.nodes['c']['port']}" in found.findings[0].advice
 
+    await hosts.routers["e"].close()
+    found = await ask(hosts, "af", timeout_s=SILENT_S)
+    assert [finding.fault for finding in found.findings] == ["router_down", "link_cut"]
+
     await cut(hosts, "c", "bd")  # The way around fails too.
     found = await ask(hosts, "ac", timeout_s=SILENT_S)
     assert verdict(found) == (False, "link_cut", "bc", "abad")

@@ -101,8 +101,9 @@ class _Case:
         path, findings = self._follow(there)
         if seen.is_dead(seen.destination):  # Mending anything else would not help.
             findings = _distinct([self._words.router_down(seen.destination), *findings])
-        if findings:
-            return Diagnosis(*self._ends, False, path, findings)
+        if findings:  # It may be where it is only because of another fault.
+            detours = (self._causes.of_link(*arc) for arc in there.bypassed if arc[0] in path)
+            return Diagnosis(*self._ends, False, path, _distinct([*findings, *detours]))
         back = replay(self._plan, seen.destination, source, seen.is_up)
         if seen.result.reason in SILENCES and (findings := self._follow(back)[1]):
             return Diagnosis(*self._ends, False, path, findings, answer_lost=True)
