@@ -1,5 +1,103 @@
 """Commands that show a network."""
 
+import logging
+import os
 from collections.abc import Callable
+from ipaddress import ip_address
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
 
-COMMANDS: dict[str, Callable[..., None]] = {}
+import typer
+
+from routerctl.cli.options import Handshake, Json, PlanArgument
+from routerctl.cli.output import require_writable, say, say_json
+from routerctl.cli.session import DEFAULT_NET, Net, on_network, run
+from routerctl.errors import InputError
+
+if TYPE_CHECKING:
+    from routerctl.view.sources import LiveSource, PlanSource
+
+_KINDS: dict[str, Literal["svg", "png"]] = {".svg": "svg", ".png": "png"}
+
+_log = logging.getLogger(__name__)
+
+
+def web(
+    path: Annotated[
+        Path | None,
+        typer.Argument(metavar="[PLAN]", help="If unset, the network that runs in --net."),
+    ] = None,
+    host: Annotated[str, typer.Option(metavar="IP", help="Where to listen.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65_535, help="0 takes a free one.")] = 0,
+    net: Net = DEFAULT_NET,
+    as_json: Json = False,
+) -> None:
+    """Show a plan or a running network in a browser, until Ctrl-C."""
+    import asyncio
+
+    from routerctl.plan import Plan
+    from routerctl.view.server import serving
+    from routerctl.view.sources import LiveSource, PlanSource
+    from routerd.endpoints import Endpoint
+
+    try:
+        listen = Endpoint(str(ip_address("127.0.0.1" if host == "localhost" else host)), port)
+    except ValueError:
+        raise InputError(f"--host takes an IP address, such as 127.0.0.1, not {host!r}") from None
+    if path and net not in (DEFAULT_NET, Path(os.environ.get("ROUTERCTL_NET", DEFAULT_NET))):
+        raise InputError("give either a PLAN or --net, not both")
+
+    async def serve(source: "PlanSource | LiveSource") -> None:
+        source.plans()  # What cannot be shown is told here, rather than in the browser.
+        async with serving(source, listen) as url:
+            if not listen.is_loopback:
+                _log.warning("the page has no TLS, so whoever sees its traffic has its token")
+            if as_json:
+                say_json({"url": url})
+            else:
+                say(f"Open {url}")
+                say("The address holds the token. Ctrl-C stops the page, and nothing else.")
+            await asyncio.Event().wait()
+
+    if path:
+        run(serve(PlanSource(Plan.open(path), path.name)))
+    else:
+        on_network(net, lambda network: serve(LiveSource(network)))
+
+
+def draw(
+    path: PlanArgument,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="FILE", help="An .svg or a .png.")
+    ],
+    source: Annotated[
+        str | None, typer.Argument(metavar="[NODE|SRC]", help="Alone, its cluster is shown.")
+    ] = None,
+    destination: Annotated[
+        str | None, typer.Argument(metavar="[DST]", help="The route to it is shown.")
+    ] = None,
+    handshake: Handshake = False,
+) -> None:
+    """Draw a plan, with a node's cluster or with a route."""
+    from routerctl.plan import Plan
+    from routerctl.view import drawing
+    from routerd.files import replacing
+
+    if (kind := _KINDS.get(output.suffix.lower())) is None:
+        raise InputError("a picture's name must end in .svg or .png", file=str(output))
+    if handshake and destination is None:
+        raise InputError("--handshake goes with a route: give SRC and DST")
+    require_writable(output, [path])
+    plan = Plan.open(path)
+    focus = None if source is None else plan.topology.index(source)
+    route = None if destination is None else plan.route(source, destination, handshake=handshake)
+    picture = drawing.draw(plan.topology, plan, kind, drawing.FILE, route=route, focus=focus)
+    with replacing(output) as file:
+        file.write(picture)
+    say(f"Wrote {output}.")
+    if route and not route.delivered:
+        _log.warning("the packet was lost: %s", route.reason)
+        raise typer.Exit(1)
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"web": web, "draw": draw}

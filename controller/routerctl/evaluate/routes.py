@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from routerctl.evaluate.distances import link_weight
 from routerctl.topology.model import Topology
 from routerd.wire.v1.packet_pb2 import Step, Trace
+
+if TYPE_CHECKING:
+    from routerctl.plan import Plan
 
 
 class Hop(NamedTuple):
@@ -22,6 +25,17 @@ class Hop(NamedTuple):
     root: str
     """The root of the tree that was followed; the destination where none was."""
     cost: float
+
+
+@dataclass(frozen=True)
+class Backdrop:
+    """What a route is drawn on. It may be huge, so a pickled or copied route goes without."""
+
+    topology: Topology
+    plan: Plan | None = None
+
+    def __reduce__(self) -> tuple[type[None], tuple[()]]:
+        return type(None), ()
 
 
 @dataclass(frozen=True)
@@ -40,6 +54,15 @@ class Route:
     """The cost in the plan's integer weights."""
     _names: list[str] = field(repr=False)
     """The path's, and then the destination's."""
+    _backdrop: Backdrop | None = field(default=None, repr=False, compare=False)
+
+    def _repr_svg_(self) -> str | None:
+        """Show the route in a notebook."""
+        from routerctl.view.drawing import NOTEBOOK, draw
+
+        if (on := self._backdrop) is None:
+            return None
+        return draw(on.topology, on.plan, "svg", NOTEBOOK, route=self).decode()
 
     def as_json(self) -> dict[str, Any]:
         """Return what `routerctl route --json` prints."""
@@ -89,4 +112,5 @@ def traced_route(
         hops=hops,
         weight=None if reason else weight,
         _names=[names[node] for node in (*nodes, destination)],
+        _backdrop=Backdrop(topology),
     )

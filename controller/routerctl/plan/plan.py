@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Hashable, Iterable, Iterator
 from copy import deepcopy
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -48,6 +49,12 @@ class Plan:
 
     def __repr__(self) -> str:
         return f"<Plan: {self.scheme}, k={self.k}, {self._summary['nodes']:,} nodes>"
+
+    def _repr_svg_(self) -> str:
+        """Show the plan in a notebook."""
+        from routerctl.view.drawing import NOTEBOOK, draw
+
+        return draw(self.topology, self, "svg", NOTEBOOK).decode()
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the routers that `route` has started, which cannot be pickled."""
@@ -149,10 +156,13 @@ class Plan:
     ) -> Iterator[Route]:
         """As `route`, for many pairs."""
         from routerctl.evaluate.offline import route_all
+        from routerctl.evaluate.routes import Backdrop
 
         index = self.topology.index
         ends = [(index(source), index(destination)) for source, destination in pairs]
-        return route_all(self._network, ends, handshake=handshake, distance=distance)
+        found = route_all(self._network, ends, handshake=handshake, distance=distance)
+        backdrop = Backdrop(self.topology, self)
+        return (replace(route, _backdrop=backdrop) for route in found)
 
     def verify(
         self,

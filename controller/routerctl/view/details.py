@@ -1,0 +1,72 @@
+"""What a plan holds for one node, by name rather than by number."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable
+from itertools import islice
+from typing import Any
+
+from routerctl.plan import Plan
+from routerctl.plan.clusters import cluster
+from routerctl.view.scene import MOST_NODES
+from routerd.core.table import Table
+
+MOST_ROWS = 200
+
+
+def details(plan: Plan, name: str, shown: Container[str] | None = None) -> dict[str, Any]:
+    """Return a node's table, label and cluster. Of the cluster, only what is `shown`."""
+    topology = plan.topology
+    names, cost, node = topology.names, topology.cost, topology.index(name)
+    table = Table.parse(plan.config(node).SerializeToString())
+    peers, levels = table.config.ports.peer, plan.per_node("level")
+
+    def about(other: int, **facts: object) -> dict[str, Any]:
+        return {"name": names[other], "level": int(levels[other]), **facts}
+
+    trees = sorted(table.trees.items(), key=lambda item: item[1].distance)
+    members, parents = (column.tolist() for column in cluster(plan, node))
+    branches = (
+        (names[member], names[parent])
+        for member, parent in zip(members, parents, strict=True)
+        if shown is None or names[member] in shown
+    )
+    return about(
+        node,
+        entries=int(plan.per_node("entries")[node]),
+        table_bytes=int(plan.per_node("table_bytes")[node]),
+        label_bytes=int(plan.per_node("label_bytes")[node]),
+        label=[
+            about(way.root, distance=cost(way.distance), number=way.number, ports=list(way.ports))
+            | {"is_pivot": offers is table.label.pivots}
+            for offers in (table.label.pivots, table.label.extras)
+            for way in offers
+        ],
+        trees=_some(
+            about(
+                root, distance=cost(entry.distance), via=None if root == node else peers[entry.up]
+            )
+            for root, entry in trees
+        ),
+        addresses=_some(
+            about(target, number=way.number, ports=list(way.ports))
+            for target, way in table.addresses.items()
+        ),
+        detours=_some(about(target, via=names[way.root]) for target, way in table.detours.items()),
+        paths=_some(
+            about(target, distance=cost(way.distance), ports=list(way.ports))
+            for target, way in table.paths.items()
+        ),
+        ports=_some(
+            about(neighbour, port=port, bypass_hops=len(table.bypasses[port]))
+            for port, neighbour in enumerate(table.config.ports.neighbour)
+        ),
+        cluster=_some(about(member) for member in members),
+        branches=list(islice(branches, MOST_NODES)),
+    )
+
+
+def _some(rows: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    rest = iter(rows)
+    first = list(islice(rest, MOST_ROWS))
+    return {"rows": first, "count": len(first) + sum(1 for _ in rest)}

@@ -1,0 +1,62 @@
+"""The few questions that pictures ask of a topology."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from routerctl.arrays import Ints
+from routerctl.topology.model import Topology
+
+Matrix = Any
+"""A sparse array of SciPy's, in compressed rows."""
+
+
+@lru_cache(maxsize=2)
+def arcs(topology: Topology) -> Matrix:
+    """Return the weight of each way that a packet may cross a link."""
+    ends, shape = (topology.sources, topology.targets), (topology.node_count,) * 2
+    listed = csr_array((topology.weights.astype(float), np.int32(ends)), shape=shape)  # type: ignore[arg-type]
+    return listed if topology.directed else (listed + listed.T).tocsr()
+
+
+@lru_cache(maxsize=2)
+def adjacency(topology: Topology) -> Matrix:
+    """Return which nodes share a link, whichever way it leads."""
+    linked = arcs(topology).astype(bool)
+    return (linked + linked.T).tocsr() if topology.directed else linked
+
+
+def shortest_path(topology: Topology, source: int, destination: int) -> tuple[list[int], int]:
+    """Return a shortest path and its weight. The path is empty if there is none."""
+    distances, before = dijkstra(arcs(topology), indices=source, return_predecessors=True)
+    if not np.isfinite(distances[destination]):
+        return [], 0
+    path = [destination]
+    while path[-1] != source:
+        path.append(int(before[path[-1]]))
+    return path[::-1], int(distances[destination])
+
+
+def neighbourhood(topology: Topology, seeds: list[int], rank: Ints, count: int) -> Ints:
+    """Return the seeds and the nodes around them, until there are `count`.
+
+    The nodes of each ring take turns to add a neighbour, the highest in rank first, so that a
+    hub cannot crowd out the others.
+    """
+    links = adjacency(topology)
+    chosen = dict.fromkeys(seeds)
+    ring = list(chosen)
+    while ring and len(chosen) < count:
+        offers: list[tuple[int, int]] = []
+        for node in ring:
+            around = links.indices[links.indptr[node] : links.indptr[node + 1]]
+            offers += enumerate(around[np.argsort(-rank[around], kind="stable")[:count]].tolist())
+        new = dict.fromkeys(node for _, node in sorted(offers) if node not in chosen)
+        ring = list(new)[: count - len(chosen)]
+        chosen |= dict.fromkeys(ring)
+    return np.array(sorted(chosen))

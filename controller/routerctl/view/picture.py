@@ -1,0 +1,165 @@
+"""A scene as a still picture, with the layout and the colours of the page."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Sequence
+from itertools import pairwise
+
+from routerctl.cli.show import number
+from routerctl.view.canvas import Canvas, Segment, text_width
+from routerctl.view.journey import Journey, Leg
+from routerctl.view.labels import Space
+from routerctl.view.scene import Scene
+from routerctl.view.style import (
+    COLOURS,
+    MOST_LABEL_LETTERS,
+    STEP_COLOURS,
+    SYMBOLS,
+    Symbol,
+    symbol_of,
+)
+
+MARGIN_PX = 48
+ROUTE_PX = 4.5
+BADGE_PX = 17
+
+_LABEL_PX = 12
+_MOST_HEIGHT = 0.8  # Of the width.
+_MOST_NODES_ALL_NAMED = 150
+_MOST_OTHER_LABELS = 40
+
+
+class Picture:
+    """Draw the layers in the order in which they are listed here."""
+
+    def __init__(self, canvas: Canvas, scene: Scene, top: float) -> None:
+        self._canvas, self._scene = canvas, scene
+        width, height = max(n.x for n in scene.nodes), max(n.y for n in scene.nodes)
+        room = canvas.width - 2 * MARGIN_PX
+        scale = min(room / (width or 1), _MOST_HEIGHT * room / (height or 1))
+        corner = complex((canvas.width - scale * width) / 2, top + MARGIN_PX)
+        self.bottom = top + scale * height + 2 * MARGIN_PX
+        self._nodes = {node.name: node for node in scene.nodes}
+        self._at = {node.name: corner + scale * complex(node.x, node.y) for node in scene.nodes}
+        self._size = scene.node_size_px * min(scale, 1) ** 0.5
+        self._space = Space(top * 1j, complex(canvas.width, self.bottom - top))
+
+    def links(self, *, faint: bool) -> None:
+        points, width = list(self._at.values()), max(self._size / 8, 0.9)
+        ends = [(points[link.a], points[link.b]) for link in self._scene.links]
+        alpha = (0.7 if faint else 1) * self._scene.link_opacity
+        self._canvas.lines(ends, COLOURS["link"], width, alpha=alpha)
+        one_way = [
+            (a, a + 0.6 * (b - a))
+            for (a, b), link in zip(ends, self._scene.links, strict=True)
+            if link.cost_back is None and abs(b - a) > 20
+        ]
+        self._canvas.arrowheads(one_way, COLOURS["link"], 3 + 4 * width)
+
+    def cluster(self, branches: Sequence[tuple[str, str]]) -> None:
+        shown = [branch for branch in branches if all(name in self._at for name in branch)]
+        tree = [(self._at[member], self._at[parent]) for member, parent in shown]
+        self._canvas.lines(tree, COLOURS["cluster"], max(self._size / 4, 1.5))
+
+    def nodes(self, members: Container[str], *, faint: bool) -> None:
+        member = SYMBOLS[0]._replace(colour=COLOURS["member"])
+        looks = {
+            name: member if name in members and not node.level else self._symbol(name)
+            for name, node in self._nodes.items()
+        }
+        for symbol in [SYMBOLS[0], member, *SYMBOLS[1:]]:
+            points = [self._at[name] for name, look in looks.items() if look is symbol]
+            self._canvas.symbols(points, symbol, self._size, 0.7 if faint else 1)
+
+    def journey(self, journey: Journey) -> None:
+        canvas = self._canvas
+        shortest = pairwise(self._at[name] for name in journey.shortest)
+        canvas.lines(shortest, COLOURS["shortest"], 3.4 * ROUTE_PX)
+        both_ways = set(pairwise(journey.path)) & set(pairwise(journey.path[::-1]))
+        hops = [
+            [self._hop(hop, hop in both_ways) for hop in pairwise(leg.path)] for leg in journey.legs
+        ]
+        for leg, segments in zip(journey.legs, hops, strict=True):
+            self._leg(leg, segments)
+        for name in journey.names:
+            canvas.symbols([self._at[name]], self._symbol(name), self._size)
+        for count, (leg, segments) in enumerate(zip(journey.legs, hops, strict=True), 1):
+            start, end = max(segments, key=lambda hop: abs(hop[1] - hop[0]))
+            middle = (start + end) / 2
+            if abs(end - start) < 3.5 * BADGE_PX:  # It would hide the hop.
+                middle += 1j * BADGE_PX * (end - start) / (abs(end - start) or 1)
+            badge(canvas, middle, count, leg)
+            self._space.take(middle, complex(BADGE_PX, BADGE_PX))
+        if journey.reason:
+            canvas.marks([self._at[journey.path[-1]]], "X", 18, mfc=COLOURS["fault"], mec="white")
+
+    def rings(self, names: Sequence[str]) -> None:
+        for name in names:
+            size = 2 * self._radius(name) + 10
+            self._canvas.marks([self._at[name]], "o", size, mfc="none", mec=COLOURS["ink"], mew=2)
+
+    def costs(self) -> None:
+        points = list(self._at.values())
+        for link in self._scene.links if self._scene.shows_costs else ():
+            costs = dict.fromkeys([link.cost, link.cost_back or link.cost])
+            text, middle = " / ".join(map(number, costs)), (points[link.a] + points[link.b]) / 2
+            size = complex(text_width(text, _LABEL_PX), _LABEL_PX)
+            if centre := self._space.place(middle, 8, size, must=False):
+                self._canvas.text(
+                    centre, text, _LABEL_PX - 1, colour=COLOURS["muted"], align="center"
+                )
+
+    def labels(self, selected: Sequence[str], wanted: Sequence[str]) -> None:
+        """Name what is selected, and then as much as fits of the wanted and the prominent."""
+        all_named = len(self._nodes) <= _MOST_NODES_ALL_NAMED
+        prominent = sorted(self._scene.nodes, key=lambda node: (-node.level, -node.degree))
+        others = [node.name for node in prominent if all_named or node.level]
+        others = others if all_named else others[:_MOST_OTHER_LABELS]
+        names = list(dict.fromkeys([*selected, *wanted, *others]))
+        for name in names:
+            self._space.take(self._at[name], 1.6 * self._radius(name) * (1 + 1j))
+        for name in names:
+            text, is_selected = shortened(name), name in selected
+            size = _LABEL_PX + 2 * is_selected - (not all_named and name not in wanted)
+            bold = is_selected or (all_named and name in wanted)
+            box = complex(text_width(text, size, bold=bold) + 4, size + 3)
+            radius = self._radius(name) + 6 * is_selected
+            if centre := self._space.place(self._at[name], radius, box, must=is_selected):
+                colour = COLOURS["muted" if wanted and name not in wanted else "ink"]
+                self._canvas.text(
+                    centre, text, size, colour=colour, bold=bold, align="center", backed=True
+                )
+
+    def _leg(self, leg: Leg, segments: Sequence[Segment]) -> None:
+        colour, heads = step_colour(leg), []
+        for (start, end), name in zip(segments, leg.path[1:], strict=True):
+            self._space.take_line(start, end, ROUTE_PX)
+            if abs(end - start) > 2 * self._radius(name) + 5 * ROUTE_PX:
+                heads.append((start, start + 0.8 * (end - start)))
+        self._canvas.lines(segments, "white", ROUTE_PX + 2)
+        self._canvas.lines(segments, colour, ROUTE_PX, dashed=leg.step == "bypass")
+        self._canvas.arrowheads(heads, colour, 3.2 * ROUTE_PX)
+
+    def _hop(self, hop: tuple[str, str], keeps_right: bool) -> Segment:
+        start, end = self._at[hop[0]], self._at[hop[1]]
+        shift = keeps_right * 1j * ROUTE_PX * (end - start) / (abs(end - start) or 1)
+        return start + shift, end + shift
+
+    def _symbol(self, name: str) -> Symbol:
+        return symbol_of(self._nodes[name].level)
+
+    def _radius(self, name: str) -> float:
+        return self._symbol(name).size_px(self._size) / 2
+
+
+def step_colour(leg: Leg) -> str:
+    return STEP_COLOURS.get(leg.step, COLOURS["ink"])
+
+
+def badge(canvas: Canvas, point: complex, count: int, leg: Leg) -> None:
+    canvas.marks([point], "o", BADGE_PX, mfc=step_colour(leg), mec="white", mew=1.5)
+    canvas.text(point, str(count), 10, colour="white", bold=True, align="center")
+
+
+def shortened(name: str) -> str:
+    return name if len(name) <= MOST_LABEL_LETTERS else f"{name[: MOST_LABEL_LETTERS - 1]}…"

@@ -1,0 +1,65 @@
+// Starts the page, and redraws it from the state.
+
+import * as actions from "./actions.js";
+import { byId, fill, printable } from "./dom.js";
+import { number } from "./format.js";
+import { follow } from "./live.js";
+import { loadScene } from "./loading.js";
+import { renderLegend } from "./map/legend.js";
+import { renderMap } from "./map/map.js";
+import { renderEvents } from "./panels/events.js";
+import { renderFigures } from "./panels/figures.js";
+import { renderCounters, renderNode } from "./panels/node.js";
+import { renderRoute } from "./panels/route.js";
+import { startSearch } from "./search.js";
+import { onUpdate, state, update } from "./state.js";
+
+const KINDS = { plan: "plan", lab: "lab", hosts: "real hosts" };
+const tabs = [...byId("tabs").children];
+
+function render() {
+  const { scene, live, tab, src, dst, journeys, journey, node } = state;
+  const error = state.error ?? state.outage;
+  fill(byId("error"), error).hidden = !error;
+  fill(byId("hint"), scene && hint()).hidden = !byId("hint").textContent;
+  if (!scene) return;
+
+  for (const [name, colour] of Object.entries({ ...scene.style.colours, ...scene.style.steps })) {
+    document.body.style.setProperty(`--${name}`, colour);
+  }
+  document.title = printable(`${scene.title} · routerctl`);
+  document.body.classList.toggle("busy", Boolean(state.busy));
+  fill(byId("title"), scene.title);
+  fill(byId("caption"), scene.caption);
+  fill(byId("status"), KINDS[scene.kind], live?.epoch && `, epoch ${live.epoch}`);
+  for (const each of tabs) {
+    each.setAttribute("aria-pressed", each.dataset.tab === tab);
+    byId(each.dataset.tab).hidden = each.dataset.tab !== tab;
+  }
+
+  const faults = JSON.stringify([live?.cuts, live?.dead]); // They decide what buttons say.
+  renderRoute(scene, src, dst, journeys, journey, faults);
+  renderNode(scene, node, src, dst, faults);
+  renderCounters(state.counters);
+  renderFigures(scene, state.figures, state.traffic);
+  renderEvents(live);
+  renderLegend(scene, tab, journey, node, live);
+  renderMap();
+}
+
+function hint() {
+  const { scene, src, dst, busy } = state;
+  const part = `Showing ${number(scene.nodes.length)} of ${number(scene.node_count)} nodes.`;
+  const next = src !== null && dst === null && `Now choose where ${src} sends a packet.`;
+  return busy ?? [!scene.is_whole && part, next].filter(Boolean).join(" ");
+}
+
+onUpdate(render);
+for (const each of tabs) each.addEventListener("click", () => actions.openTab(each.dataset.tab));
+await actions.action(loadScene)();
+if (state.scene) {
+  addEventListener("keydown", ({ key }) => key === "Escape" && actions.clear());
+  startSearch();
+  update({ keepsSending: state.scene.kind === "lab" });
+  if (state.scene.kind !== "plan") follow();
+}

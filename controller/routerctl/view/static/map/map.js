@@ -1,0 +1,106 @@
+// The map as a whole: it turns the state into marks, and clicks into actions.
+
+import * as actions from "../actions.js";
+import { byId, el, fill, whenChanged } from "../dom.js";
+import { number } from "../format.js";
+import { linkButton, nameOf } from "../panels/parts.js";
+import { namesOf, state } from "../state.js";
+import { Graph } from "./graph.js";
+import { drawOverlay } from "./overlay.js";
+import { LOAD_GRADES } from "./stylesheet.js";
+
+const ZOOM_STEP = 1.6;
+
+const popover = byId("popover");
+const graph = new Graph(byId("graph"), { onMove, onHover, onTap });
+let hovered = null;
+let frame = null;
+
+byId("zoom-in").addEventListener("click", () => graph.zoomBy(ZOOM_STEP));
+byId("zoom-out").addEventListener("click", () => graph.zoomBy(1 / ZOOM_STEP));
+byId("zoom-all").addEventListener("click", () => graph.fit());
+byId("zoom-route").addEventListener("click", () => graph.fit(drawn(namesOf(state.journey))));
+byId("graph").addEventListener("mouseleave", () => onHover(null));
+popover.addEventListener("click", ({ target }) => (popover.hidden = target.matches("button")));
+
+export function renderMap() {
+  const { scene, tab, node, live } = state;
+  const journey = tab === "route" ? state.journey : null;
+  showScene(scene);
+  markCluster(scene, tab === "node" ? node : null);
+  markLoads(scene, tab === "figures" ? (state.traffic ?? state.figures) : null);
+  markFaults(scene, live);
+  revealJourney(journey);
+  revealNode(tab === "node" ? node?.name : null);
+  byId("map").classList.toggle("faint", Boolean(journey));
+  byId("zoom-route").hidden = !journey;
+  redrawOverlay();
+}
+
+const showScene = whenChanged((scene) => graph.show(scene));
+
+const markCluster = whenChanged((_scene, node) => {
+  const links = node?.branches ?? [];
+  graph.mark("cluster", { nodes: links.map(([member]) => member), links });
+});
+
+const markLoads = whenChanged((_scene, loads) => {
+  const links = loads?.links ?? [];
+  const gradeOf = ({ load }) => Math.round((load / links[0].load) * (LOAD_GRADES - 1));
+  for (let grade = 1; grade < LOAD_GRADES; grade++) {
+    const graded = links.filter((link) => gradeOf(link) === grade);
+    graph.mark(`load-${grade}`, { links: graded.map((link) => link.ends) });
+  }
+});
+
+const markFaults = whenChanged((_scene, live) => {
+  graph.mark("unused", { links: live ? [...live.down, ...live.left_out] : [] });
+});
+
+// What is chosen by name may lie outside the view.
+const revealJourney = whenChanged((journey) => {
+  const nodes = drawn(journey ? namesOf(journey) : []);
+  if (!nodes.every((node) => graph.isInView(node))) graph.fit(nodes);
+});
+
+const revealNode = whenChanged((name) => {
+  if (!drawn([name]).every((node) => graph.isInView(node))) graph.fit(drawn([name]));
+});
+
+const drawn = (names) => names.map((name) => state.scene.byName.get(name)).filter(Boolean);
+
+function redrawOverlay() {
+  frame ??= requestAnimationFrame(() => {
+    frame = null;
+    drawOverlay(byId("overlay"), graph, hovered);
+  });
+}
+
+function onMove() {
+  popover.hidden = true;
+  redrawOverlay();
+}
+
+function onHover(node) {
+  if ((node?.name ?? null) === hovered) return;
+  hovered = node?.name ?? null;
+  byId("map").classList.toggle("pointing", Boolean(node));
+  redrawOverlay();
+}
+
+function onTap({ node, link, point }) {
+  popover.hidden = true;
+  if (node) actions.pick(node.name);
+  else if (link) offerLink(link, point);
+  else if (state.dst === null) actions.clear(); // A stray click must not lose a pair's history.
+}
+
+function offerLink({ a, b, cost, back }, { x, y }) {
+  const costs = `cost ${number(cost)}${back !== null && back !== cost ? `, back ${number(back)}` : ""}`;
+  const title = el("b", {}, nameOf(a.name), back === null ? " → " : " – ", nameOf(b.name));
+  fill(popover, title, el("span", { class: "muted" }, costs), linkButton(a.name, b.name));
+  popover.hidden = false;
+  const { clientWidth, clientHeight } = byId("map");
+  popover.style.left = `${Math.max(Math.min(x + 8, clientWidth - popover.offsetWidth - 8), 0)}px`;
+  popover.style.top = `${Math.min(y + 8, clientHeight - popover.offsetHeight - 8)}px`;
+}

@@ -1,0 +1,135 @@
+// One node: its label, table, cluster and ports, and its router's counters.
+
+import * as actions from "../actions.js";
+import { byId, el, fill, whenChanged } from "../dom.js";
+import { counted, number } from "../format.js";
+import { nodeIcon, symbolOf } from "../symbols.js";
+import { button, linkButton, nameOf, nodeButton, nodeLink, note, table, tiles } from "./parts.js";
+
+// Counters change all the time, and the rest of the panel need not.
+const countersPart = el("div", {});
+const closed = new Set(["Ports"]);
+
+export const renderNode = whenChanged((scene, node, src, dst, _faults) => {
+  if (!node) return fill(byId("node"), note("Click a node, or find it by name."));
+  const { name, level } = node;
+  const toHere = src !== null && ![src, dst].includes(name);
+  const fromHere = dst !== null && ![src, dst].includes(name);
+  fill(
+    byId("node"),
+    el(
+      "h2",
+      {},
+      nodeIcon(level),
+      nameOf(name),
+      el("small", {}, level ? `landmark, level ${level}` : symbolOf(0).name),
+    ),
+    el(
+      "div",
+      { class: "controls" },
+      fromHere && button("Route from here", () => actions.route(name, dst)),
+      toHere && button("Route to here", () => actions.route(src, name)),
+      nodeButton(name),
+    ),
+    tiles(
+      [number(node.entries), `entries, not ${number(scene.node_count)}`],
+      [number(node.cluster.count + 1), "in its cluster"],
+      [number(node.ports.count), node.ports.count === 1 ? "port" : "ports"],
+    ),
+    part("Label", counted(node.label_bytes, "byte"), label(node)),
+    part("Table", counted(node.table_bytes, "byte"), tables(node)),
+    part("Cluster", counted(node.cluster.count + 1, "node"), cluster(node.cluster)),
+    part(
+      "Ports",
+      "",
+      listing(node.ports, ["#port", "neighbour", "#bypass", "#"], (row) => [
+        row.port,
+        nodeLink(row),
+        row.bypass_hops ? counted(row.bypass_hops, "hop") : "none",
+        linkButton(name, row.name),
+      ]),
+    ),
+    scene.kind !== "plan" && part("Counters", "since the router started", countersPart),
+  );
+});
+
+export const renderCounters = whenChanged((answer) => {
+  const counters = answer?.counters;
+  if (!counters)
+    return fill(countersPart, note(answer ? "The router does not answer." : "Asking…"));
+  const drops = [
+    ...counters.packet_drops.map(([reason, count]) => [`packets: ${reason}`, number(count)]),
+    ...counters.frame_drops.map(([reason, count]) => [`frames: ${reason}`, number(count)]),
+  ];
+  const links = counters.links.map(({ name, up, sent, received }) => [
+    nameOf(name),
+    up ? "up" : el("b", { class: "lost" }, "down"),
+    number(sent),
+    number(received),
+  ]);
+  const total = [el("b", {}, "all"), "", number(counters.sent), number(counters.received)];
+  fill(
+    countersPart,
+    table(["link to", "state", "#sent", "#received"], [...links, total]),
+    drops.length ? table(["dropped", "#count"], drops) : note("Nothing has been dropped."),
+  );
+});
+
+function label({ label }) {
+  const rows = label.map((row) => [
+    nodeLink(row),
+    row.is_pivot ? "pivot" : "extra",
+    number(row.distance),
+    address(row),
+  ]);
+  return [
+    note("What a sender needs: this node's place in a few trees."),
+    table(["tree of", "as", "#distance", "#address"], rows),
+  ];
+}
+
+function tables({ trees, addresses, detours, paths }) {
+  return [
+    note("All that its router knows beyond its own ports."),
+    listing(trees, ["tree of", "#distance", "up through"], (row) => [
+      nodeLink(row),
+      number(row.distance),
+      row.via === null ? "–" : nameOf(row.via),
+    ]),
+    listing(addresses, ["in its own tree", "#address"], (row) => [nodeLink(row), address(row)]),
+    listing(detours, ["detour to", "in the tree of"], (row) => [nodeLink(row), nameOf(row.via)]),
+    listing(paths, ["path to", "#distance", "ports"], (row) => [
+      nodeLink(row),
+      number(row.distance),
+      row.ports.join(" "),
+    ]),
+  ];
+}
+
+function cluster(members) {
+  if (!members.count) return note("No other node has this one in its table.");
+  return [
+    note("These have this node in their tables, and reach it by a shortest path."),
+    el("p", { class: "names" }, members.rows.map(nodeLink)),
+    more(members),
+  ];
+}
+
+function address({ number: place, ports }) {
+  return ports.length ? `${place}, ports ${ports.join(" ")}` : String(place);
+}
+
+function listing(some, headings, cells) {
+  return some.count > 0 && [table(headings, some.rows.map(cells)), more(some)];
+}
+
+function more({ rows, count }) {
+  return count > rows.length && note(`… and ${number(count - rows.length)} more.`);
+}
+
+/** A part stays open or closed from one node to the next. */
+function part(title, summary, content) {
+  const ontoggle = ({ target }) => (target.open ? closed.delete(title) : closed.add(title));
+  const heading = el("summary", {}, `${title} `, el("span", { class: "muted" }, summary));
+  return el("details", { open: !closed.has(title), ontoggle }, heading, content);
+}

@@ -1,0 +1,54 @@
+// All that the page knows. Values are replaced and never changed, so identity tells what is new.
+
+export const state = {
+  scene: null, // What is drawn, and facts about the plan.
+  live: null, // The epoch, the faults and the events of a running network.
+  tab: "route",
+
+  src: null,
+  dst: null,
+  handshake: false,
+  keepsSending: false,
+  journeys: [], // Each different fate of the pair's packets, the latest first.
+  journey: null, // The one that is shown.
+
+  node: null, // The table, label and cluster of the node that is inspected.
+  counters: null,
+  figures: null,
+  traffic: null, // Set while loads are counted packets, rather than sampled routes.
+
+  busy: null, // What is being done to the lab.
+  error: null, // Why the last thing that was asked for failed.
+  outage: null, // Why a running network cannot be watched.
+};
+
+let listener = () => {};
+
+export function onUpdate(render) {
+  listener = render;
+}
+
+export function update(changes) {
+  Object.assign(state, changes);
+  listener();
+}
+
+/** For what is polled: a value that equals the old one keeps the old one's identity. */
+export function refresh(key, value) {
+  if (JSON.stringify(value) !== JSON.stringify(state[key])) update({ [key]: value });
+}
+
+export const linkKey = (a, b) => JSON.stringify([a, b].sort());
+
+export const isCut = (a, b) =>
+  Boolean(state.live?.cuts.some((link) => linkKey(...link) === linkKey(a, b)));
+
+export const isDead = (name) => Boolean(state.live?.dead.includes(name));
+
+/** The names on the map, or null if all are. */
+export const shownNames = () =>
+  state.scene.is_whole ? null : state.scene.nodes.map((node) => node.name);
+
+export const namesOf = ({ src, dst, path, shortest }) => [
+  ...new Set([src, dst, ...path, ...shortest]),
+];
