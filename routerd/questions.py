@@ -38,10 +38,11 @@ class Questions:
             raise ClosedError("the router is closed")
 
         self.expect(packet, lambda answer: None if future.done() else future.set_result(answer))
+        packet_id = packet.id
         try:
             yield wait
         finally:
-            self._waiting.pop(packet.id, None)
+            self._waiting.pop(packet_id, None)
 
     def close(self) -> None:
         for packet_id in list(self._waiting):

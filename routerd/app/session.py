@@ -29,7 +29,8 @@ class Session(Generic[Node]):
 
     def __init__(self, sender: Sender[Node], inbox: Inbox[Node], template: SendRequest) -> None:
         self._sender, self._inbox, self._template = sender, inbox, template
-        self.peer: Node = sender._node(template.name or template.label.name)
+        self._name = template.name or template.label.name
+        self.peer: Node = sender._node(self._name)
         self.service: int = template.service
         self.reply_service: int = template.reply_service
         """The session's own service, to which the peer's replies go."""
@@ -52,8 +53,10 @@ class Session(Generic[Node]):
         """
         request = SendRequest(payload=bytes(memoryview(payload)))
         request.MergeFrom(self._template)
-        async with self._one_sender:
-            deadline_s = self._loop.time() + self._timeout_s
+        deadline_s = self._loop.time() + self._timeout_s
+        async with self._one_sender:  # Those ahead of us have earlier deadlines.
+            if self._loop.time() >= deadline_s:
+                raise UnreachableError(self._name, "queue_full")
             while True:
                 try:
                     return await self._try(request, deadline_s, confirm)
