@@ -93,12 +93,16 @@ class Lines:
 
     def _serve(self) -> None:
         for peer, line in list(self._lines.items()):
-            for _ in range(TURNS_AT_ONCE):
-                if not (line and self._is_moving(peer)):
+            # Turns that send nothing are not counted: after a new epoch, all leave together to
+            # look their labels up, and so keep their order.
+            used = 0
+            for _ in range(len(line) + TURNS_AT_ONCE):
+                if used == TURNS_AT_ONCE or not (line and self._is_moving(peer)):
                     break
                 turn, _ = line.popitem(last=False)
                 self._serving = peer
                 turn()
+                used += self._serving is None
             if not line:
                 self._lines.pop(peer, None)
         self._serving = self._timer = None

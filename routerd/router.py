@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import os
 from collections.abc import Callable, Coroutine
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 from random import Random
 from typing import Self, TypeVar
@@ -24,6 +24,9 @@ from routerd.state import StateDir
 from routerd.wire.v1.control_pb2 import SendRequest, SendResult, Status
 from routerd.wire.v1.label_pb2 import Label
 from routerd.wire.v1.state_pb2 import Settings, State
+
+# A neighbour that dials us over TCP tries again at least once a second.
+LINKS_PATIENCE_S = 1.25
 
 Protocol = TypeVar("Protocol", bound=asyncio.BaseProtocol)
 
@@ -52,10 +55,18 @@ class Router(Sender[str]):
         return cls(StateDir(Path(state_dir).absolute()))
 
     async def start(self) -> None:
-        """Raises StateError or ConfigError. Then, or if cancelled, it gives back what it took."""
+        """Return once the links are up, or have had a moment to come up.
+
+        Raises StateError or ConfigError. Then, or if cancelled, it gives back what it took.
+        """
         if not self._folder.path.is_dir():
             raise StateError(f"{self._folder.path}: there is no such folder")
         await self._start(Settings())
+        try:
+            await _until_linked(self._running())
+        except asyncio.CancelledError:
+            await self.close()
+            raise
 
     async def close(self) -> None:
         """Stop, and release every socket, task and lock. Closing twice does no harm."""
@@ -176,6 +187,14 @@ class Router(Sender[str]):
 
     def _node(self, name: str) -> str:
         return name
+
+
+async def _until_linked(engine: Engine) -> None:
+    """Or an application's first send would find its link down."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(LINKS_PATIENCE_S):
+            while not all(link.up for link in engine.status().links):
+                await engine.wait_for_change(engine.status().revision, LINKS_PATIENCE_S)
 
 
 async def _to_its_end(work: Coroutine[None, None, None]) -> None:

@@ -80,6 +80,15 @@ async def test_a_fresh_process_runs_a_router_silently(line):
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 
+async def test_the_first_call_after_a_start_finds_the_links_up(line, monkeypatch):
+    monkeypatch.setattr("routerd.router.LINKS_PATIENCE_S", PATIENCE_S)
+    async with wired(line) as net:
+        await net["b"].close()
+        async with routerd.Router.from_dir(net.state_dir("b")) as b:
+            assert b._engine.core.up == {"a", "c"}
+            assert await b.ping(net["c"].label) > 0
+
+
 def holdings():
     """What this process holds. Plain asyncio shows its timers, and uvloop does not."""
     loop = asyncio.get_running_loop()
@@ -109,7 +118,9 @@ def run(kind, host):
 
 
 @pytest.mark.parametrize(("kind", "transport"), [("asyncio", "udp"), ("uvloop", "tcp")])
-def test_closing_in_the_midst_of_everything_leaks_nothing(kind, transport):
+def test_closing_in_the_midst_of_everything_leaks_nothing(kind, transport, monkeypatch):
+    monkeypatch.setattr("routerd.router.LINKS_PATIENCE_S", 0.1)
+
     async def use_and_close(router, b):
         await until(lambda: router._engine.core.up)
         inbox, session = await router.listen(7), await router.connect("b", timeout_s=PATIENCE_S)
@@ -151,7 +162,9 @@ def test_closing_in_the_midst_of_everything_leaks_nothing(kind, transport):
 
 
 @pytest.mark.parametrize(("kind", "transport"), [("asyncio", "tcp"), ("uvloop", "udp")])
-def test_a_start_or_a_close_that_is_cancelled_at_any_point_leaks_nothing(line, kind, transport):
+def test_a_cancelled_start_or_close_leaks_nothing(line, kind, transport, monkeypatch):
+    monkeypatch.setattr("routerd.router.LINKS_PATIENCE_S", 0.1)
+
     async def cancel_after(turns, call):
         task = asyncio.create_task(call)
         for _ in range(turns):

@@ -2,15 +2,16 @@
 
 import asyncio
 import random
-from pathlib import Path
 
 import networkx as nx
+import pytest
 from aioquic.asyncio import QuicConnectionProtocol
 from aioquic.asyncio.server import QuicServer
 from aioquic.quic.configuration import QuicConfiguration
 from aioquic.quic.connection import QuicConnection
 
 import routerctl
+import routerd
 from tests.router.test_api import self_signed
 
 SIZE = 10_000_000
@@ -18,7 +19,7 @@ SIZE = 10_000_000
 
 async def test_a_stream_stays_intact_through_loss_a_cut_and_a_new_epoch(tmp_path):
     data, received = random.Random(0).randbytes(SIZE), bytearray()
-    pem = self_signed(Path(tmp_path, "quic.pem"))
+    pem = self_signed(tmp_path / "quic.pem")
     server_config = QuicConfiguration(is_client=False)
     server_config.load_cert_chain(pem, pem)
     client_config = QuicConfiguration(is_client=True, cafile=pem, server_name="127.0.0.1")
@@ -75,3 +76,5 @@ async def test_a_stream_stays_intact_through_loss_a_cut_and_a_new_epoch(tmp_path
         assert (await a.status()).frame_drops["impaired"] > 20
         client.close()
         server.close()
+    with pytest.raises(routerd.ClosedError):  # An embedded router closes with its lab.
+        await a.status()

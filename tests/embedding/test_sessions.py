@@ -10,7 +10,7 @@ import routerd
 from routerd import inbox as inbox_limits
 from routerd.app.window import MAX_BURST_BYTES, Window
 from routerd.wire.v1.packet_pb2 import KIND_HANDSHAKE, Packet
-from tests.embedding.support import impair, number_of, numbered
+from tests.embedding.support import fill, impair, number_of, numbered
 from tests.router.support import PATIENCE_S, receive, until, wired
 
 
@@ -133,6 +133,19 @@ async def test_a_session_waits_for_a_reader_that_has_stopped(line, monkeypatch):
         assert [number_of((await receive(inbox)).payload) for _ in range(1000)] == [*range(1000)]
         await sending
         assert "packet queue_full" not in await net.drops("c")
+
+
+async def test_sends_that_wait_for_one_session_share_its_timeout(line):
+    async with wired(line) as net:
+        inbox, session = await net["c"].listen(), await net["a"].connect("c", timeout_s=PATIENCE_S)
+        session._timeout_s, make_room = 0.05, fill(net["a"], "b")
+        errors = await asyncio.gather(
+            *(session.send(b"") for _ in range(3)), return_exceptions=True
+        )
+        assert [error.reason for error in errors] == ["queue_full"] * 3
+        make_room()
+        await net["a"].send("c", b"the only one", confirm=True)
+        assert (await receive(inbox)).payload == b"the only one"
 
 
 async def test_a_session_outlasts_lost_receipts_and_repeats_nothing(line):

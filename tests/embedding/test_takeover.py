@@ -14,7 +14,7 @@ async def test_a_router_takes_the_place_of_a_living_or_a_dead_node_and_gives_it_
     async def pid_of_1():
         return (await lab._network.router("1").status()).pid
 
-    async with routerctl.Lab(nx.path_graph(3), hello_ms=500) as lab:
+    async with routerctl.Lab(nx.path_graph(3), hello_ms=200) as lab:
         router = await lab.embed(1)
         assert (router.name, await pid_of_1()) == ("1", os.getpid())
         await lab.router(0).ping(2)
@@ -27,9 +27,6 @@ async def test_a_router_takes_the_place_of_a_living_or_a_dead_node_and_gives_it_
 
         await lab.start_node(1)
         assert await pid_of_1() != os.getpid()
-        last = await lab.embed(2)
-    with pytest.raises(routerd.ClosedError):
-        await last.status()
 
 
 async def test_only_a_lab_of_processes_can_embed():
