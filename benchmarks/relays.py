@@ -182,7 +182,7 @@ def _links(name, endpoints, port, mtu, tcp):
             "endpoint": to or "",
             "keys": [bytes(32)],
             "mtu": mtu,
-            "transport": tcp,
+            "transport": int(tcp),
         }
         for peer, to in endpoints.items()
     ]
