@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from routerd import ConfigError, RouterError, __version__
+from routerd.ip.device import DEFAULT_NAME
 from routerd.logs import FORMATS, LEVELS, log_to_stderr
 
 
@@ -33,6 +34,15 @@ def flag_parser() -> argparse.ArgumentParser:
     )
     add("--tls-cert", type=Path, metavar="FILE", help="PEM; needed to listen beyond loopback")
     add("--tls-key", type=Path, metavar="FILE", help="PEM")
+    add(
+        "--tun",
+        nargs="?",
+        const=DEFAULT_NAME,
+        metavar="NAME",
+        help=f"carry IPv6 through a TUN device; needs CAP_NET_ADMIN (default: {DEFAULT_NAME})",
+    )
+    add("--tun-mtu", type=int, metavar="BYTES", help="from 1280, the default, to 65000")
+    add("--no-tun", dest="tun", action="store_const", const="", help="undo an earlier --tun")
     add("--log-format", choices=FORMATS, default="text", help="on standard error (default: text)")
     add("--log-level", choices=LEVELS, default="info", help="the least to log (default: info)")
     add("--lifeline", type=int, help=argparse.SUPPRESS)

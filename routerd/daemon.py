@@ -15,6 +15,7 @@ from routerd.api.calls import from_json
 from routerd.api.protocol import parse_address
 from routerd.core.errors import ConfigError
 from routerd.core.table import Table
+from routerd.ip.device import check_mtu
 from routerd.lifeline import hold_lifeline
 from routerd.links.config import check_link_config, check_name, parse_link_config
 from routerd.logs import Journal
@@ -55,11 +56,15 @@ async def _serve(flags: Namespace) -> None:
     config, config_name = _read(flags.config, NodeConfig)
     if flags.name is not None:
         check_name(flags.name)
+    if flags.tun_mtu is not None:
+        check_mtu(flags.tun_mtu)
     settings = Settings(
         name=flags.name or links_name or config_name,
         control=flags.control and _absolute(flags.control),
         tls_cert=flags.tls_cert and str(flags.tls_cert.absolute()),
         tls_key=flags.tls_key and str(flags.tls_key.absolute()),
+        tun=flags.tun,
+        tun_mtu=flags.tun_mtu,
     )
     router = Router.from_dir(flags.state_dir)
     await router._start(settings, links=links, config=config, mailbox=True)

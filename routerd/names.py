@@ -11,6 +11,7 @@ from typing import NamedTuple
 from google.protobuf.message import DecodeError
 
 from routerd.core.errors import DropError
+from routerd.core.keys import address_of
 from routerd.core.limits import MAX_NAME_BYTES
 from routerd.core.table import Table
 from routerd.errors import ClosedError, UnknownNameError, UnreachableError
@@ -135,7 +136,8 @@ class Resolver:
         if answer.kind != KIND_LOOKUP_REPLY:
             return None
         label = Label.FromString(answer.payload) if answer.payload else None
-        if label is not None and (label.name, label.epoch) != (name, answer.header.epoch):
+        asked = address_of(name), answer.header.epoch
+        if label is not None and (address_of(label.name), label.epoch) != asked:
             return None
         return _Known(label, answer.header.epoch, self._loop.time())
 

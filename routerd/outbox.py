@@ -40,6 +40,7 @@ class Outbox:
         resolver: Resolver,
         on_error: Callable[[Packet, RouterError], None],
         on_shrink: Callable[[], None] = lambda: None,
+        max_bytes: int = MAX_BYTES,
     ) -> None:
         """Neither callback may raise.
 
@@ -51,6 +52,7 @@ class Outbox:
         """The packets that wait, and their payloads."""
         self._exchange, self._core, self._resolver = exchange, exchange.core, resolver
         self._on_error, self._on_shrink = on_error, on_shrink
+        self._max_bytes = max_bytes
         self._queues: dict[str, _Queue] = {}
 
     @property
@@ -101,7 +103,7 @@ class Outbox:
 
     def _keep(self, name: str, packet: Packet) -> bool:
         queue = self._queues.get(name)
-        is_full = self.count >= MAX_PACKETS or self.size_bytes >= MAX_BYTES
+        is_full = self.count >= MAX_PACKETS or self.size_bytes >= self._max_bytes
         if is_full or (queue is None and len(self._queues) >= MAX_NAMES):
             self._core.count(REASON_QUEUE_FULL, packet)
             self._on_error(packet, UnreachableError(name, "queue_full", self._core.name))

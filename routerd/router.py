@@ -17,6 +17,7 @@ from routerd.core.errors import ConfigError
 from routerd.engine import Engine
 from routerd.errors import ClosedError, StateError
 from routerd.inbox import Backlog
+from routerd.ip.tunnel import Tunnel
 from routerd.links.config import check_name
 from routerd.links.sockets import Sockets
 from routerd.sender import Sender
@@ -153,6 +154,8 @@ class Router(Sender[str]):
             taken.push_async_callback(engine.close)
             if mailbox:
                 engine.exchange.keep_mailbox()
+            if state.settings.tun:
+                taken.callback(Tunnel(state.settings, engine.exchange, engine.resolver).close)
             server.add(engine, self._folder.tokens())
             await engine.start(links, config)
             await server.start()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from routerd.core.errors import ConfigError, DropError
-from routerd.core.keys import COPIES, key_number
+from routerd.core.keys import COPIES, address_of, key_number
 from routerd.wire.v1.node_config_pb2 import KeyTree, NodeConfig
 from routerd.wire.v1.packet_pb2 import (
     REASON_BAD_LEG,
@@ -30,7 +30,7 @@ class Directory:
     node_count: int
     trees: Sequence[KeyTree]
     records: Mapping[bytes, bytes]
-    """Serialized labels, by name in UTF-8."""
+    """Serialized labels, by address."""
 
     @classmethod
     def read(cls, config: NodeConfig, usable_ports: Set[int]) -> Directory:
@@ -44,7 +44,7 @@ class Directory:
             _check_tree(tree, node, usable_ports)
         if any(record.epoch != config.epoch for record in stored.records):
             raise ConfigError("a name's record is of another epoch")
-        records = {record.name.encode(): record.SerializeToString() for record in stored.records}
+        records = {address_of(label.name): label.SerializeToString() for label in stored.records}
         return cls(node, stored.salt, stored.node_count, stored.trees, records)
 
     @property
@@ -52,9 +52,9 @@ class Directory:
         """A key leg goes up one spanning tree and down another."""
         return 2 * self.node_count
 
-    def leg(self, name: str, copy: int) -> KeyLeg:
-        """Return the leg to the holder of one copy of a name's record."""
-        number = key_number(self.salt, copy, name, self.node_count)
+    def leg(self, address: bytes, copy: int) -> KeyLeg:
+        """Return the leg to the holder of one copy of an address's record."""
+        number = key_number(self.salt, copy, address, self.node_count)
         return KeyLeg(root=self.trees[copy].root, number=number)
 
     def hop(self, leg: KeyLeg) -> tuple[int, Step, int] | None:

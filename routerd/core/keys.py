@@ -1,11 +1,31 @@
-"""Where a name's records live. The controller and every router must agree on this."""
+"""A name's address, and where its records live. The controller and all routers must agree."""
 
+from contextlib import suppress
 from hashlib import sha256
+from ipaddress import IPv6Address
 
 COPIES = 2
+# A unique local prefix, as in RFC 4193: fd23:b447:5ef0::/48.
+PREFIX = bytes.fromhex("fd23b4475ef0")
+ADDRESS_BYTES = 16
+
+_PREFIX_TEXT = PREFIX.hex(":", 2)
 
 
-def key_number(salt: int, copy: int, name: str, node_count: int) -> int:
-    """Return the number, in the key tree of `copy`, of the node that holds a name's record."""
-    digest = sha256(salt.to_bytes(8) + copy.to_bytes(1) + name.encode()).digest()
+def ipv6_address(name: str) -> IPv6Address:
+    """Return the address at which routers with a TUN device reach a node."""
+    return IPv6Address(address_of(name))
+
+
+def address_of(name: str) -> bytes:
+    """Return a node's IPv6 address. One that is written out stands for itself."""
+    if name.startswith(_PREFIX_TEXT):
+        with suppress(ValueError):
+            return IPv6Address(name).packed
+    return (PREFIX + sha256(name.encode()).digest())[:ADDRESS_BYTES]
+
+
+def key_number(salt: int, copy: int, address: bytes, node_count: int) -> int:
+    """Return the number, in the key tree of `copy`, of the node that holds an address's record."""
+    digest = sha256(salt.to_bytes(8) + copy.to_bytes(1) + address).digest()
     return int.from_bytes(digest) % node_count

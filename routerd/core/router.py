@@ -13,6 +13,7 @@ from routerd.core.directory import ANY_NODE
 from routerd.core.epoch import Epoch, epoch_counter
 from routerd.core.errors import ConfigError, DropError, reason_name
 from routerd.core.forward import forward
+from routerd.core.keys import ADDRESS_BYTES, address_of
 from routerd.core.rate import RateLimit
 from routerd.core.table import Table
 from routerd.wire.v1 import packet_pb2 as wire
@@ -116,12 +117,12 @@ class Core:
             table = epoch.table
             packet.header.epoch, packet.source = table.epoch, table.label_bytes
             packet.header.destination, packet.header.hops_left = ANY_NODE, table.directory.hop_limit
-            packet.payload = name.encode()
+            packet.payload = address_of(name)
             if copy is None:
                 packet.kind = wire.KIND_SEARCH
                 return self._search(table, packet, now_s)
             packet.kind = wire.KIND_LOOKUP
-            packet.header.legs.append(Leg(key=table.directory.leg(name, copy)))
+            packet.header.legs.append(Leg(key=table.directory.leg(packet.payload, copy)))
             return self._route(epoch, packet, now_s)
         except DropError as error:
             return [self.count(error.reason, packet)]
@@ -247,14 +248,14 @@ class Core:
         identity = (_source(packet).node, packet.id)
         if identity in self._searches_seen:
             raise DropError(wire.REASON_REPEATED_SEARCH)
-        if len(packet.payload) > limits.MAX_NAME_BYTES:
+        if len(packet.payload) != ADDRESS_BYTES:
             raise DropError(wire.REASON_MALFORMED)
         if not self._searches.allows(now_s):
             raise DropError(wire.REASON_SEARCH_LIMIT)
         self._searches_seen[identity] = None
         if len(self._searches_seen) > limits.MAX_SEARCHES_SEEN:
             del self._searches_seen[next(iter(self._searches_seen))]
-        if packet.payload == self.name.encode():
+        if packet.payload == address_of(self.name):
             return self._tell(packet, table.label_bytes, now_s)
         if not packet.header.hops_left:
             raise DropError(wire.REASON_HOP_LIMIT)

@@ -8,7 +8,7 @@ import pytest
 
 import routerctl
 from routerctl.schemes import links
-from routerd.core.keys import key_number
+from routerd.core.keys import address_of, key_number
 from tests.schemes.graphs import components, distances, shuffled_ports, small_graph
 
 
@@ -78,8 +78,9 @@ def test_each_name_has_two_holders_where_its_keys_lead():
                 assert directory.node_count == len(component)
                 for record in directory.records:
                     assert record == plan.label(record.node)
+                    address = address_of(record.name)
                     assert any(
-                        tree.first == key_number(directory.salt, copy, record.name, len(component))
+                        tree.first == key_number(directory.salt, copy, address, len(component))
                         for copy, tree in enumerate(directory.trees)
                     )
                     held[record.node] += 1

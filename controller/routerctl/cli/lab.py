@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from routerctl.cli.machine import doctor, execute
+from routerctl.cli.machine import address, doctor, execute
 from routerctl.cli.network import set_drained
 from routerctl.cli.options import Json
 from routerctl.cli.output import say, say_json
@@ -84,6 +84,10 @@ class LabFlags:
     jitter: Jitter = None
     loss: Loss = None
     rate: Rate = None
+    tun: Annotated[
+        bool, _flag("--tun", text="Carry IPv6 between the nodes, in netns or mininet.")
+    ] = False
+    tun_mtu: Annotated[int | None, _flag(metavar="BYTES", text="If unset, 1280.")] = None
 
     def options(self) -> "LabOptions":
         from routerctl.lab.impairments import Conditions
@@ -91,7 +95,13 @@ class LabFlags:
 
         conditions = Conditions(self.delay, self.jitter, self.loss, self.rate)
         return LabOptions(
-            self.transport.value, self.recompute, self.hello_ms, self.backend.value, conditions
+            self.transport.value,
+            self.recompute,
+            self.hello_ms,
+            self.backend.value,
+            conditions,
+            self.tun,
+            self.tun_mtu,
         )
 
 
@@ -125,6 +135,8 @@ def up(
     show_summary(plan.summary())
     say()
     say(f"{counted(topology.node_count, 'router')} up over {options.transport.upper()}, in {net}.")
+    if options.tun:
+        say("They carry IPv6: `routerctl exec A -- ping $(routerctl address B)`.")
     say("`routerctl pingall` measures them, and `routerctl down` stops them.")
 
 
@@ -246,5 +258,6 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "link": link,
     "node": node,
     "exec": execute,
+    "address": address,
     "doctor": doctor,
 }

@@ -47,6 +47,21 @@ def execute(
         raise typer.Exit(127 if isinstance(error, FileNotFoundError) else 126) from None
 
 
+def address(
+    name: Annotated[str, typer.Argument(metavar="NODE", show_default=False)],
+    net: Net = DEFAULT_NET,
+) -> None:
+    """Print a node's IPv6 address, which follows from its name. Routers with --tun carry it."""
+    from routerctl.control.folder import Folder
+    from routerd.core.keys import ipv6_address
+
+    async def known(network: "LiveNetwork") -> str:
+        return network.name(name)
+
+    inventory = Folder(net).inventory()
+    print(ipv6_address(on_lab(net, known) if inventory and inventory.is_running else name))
+
+
 def doctor(
     backend: Annotated[
         str | None,

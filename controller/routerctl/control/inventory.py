@@ -59,6 +59,8 @@ class Inventory:
     is_running: bool = True
     backend: str = "process"
     impairments: Impairments = field(default_factory=dict)
+    tun_mtu: int = 0
+    """0 where a lab's routers have no TUN device."""
 
     def __post_init__(self) -> None:
         for links in (self.links, self.cuts):  # JSON has no tuples.

@@ -20,6 +20,7 @@ from routerctl.lab.processes import START_TIMEOUT_S, Processes
 from routerctl.machine import core_count
 from routerctl.progress import Progress, quiet
 from routerd import ConfigError, ControlError
+from routerd.ip.device import DEFAULT_NAME
 from routerd.pack import read_roster, write_roster
 from routerd.state import StateDir
 from routerd.wire.v1.state_pb2 import Settings, State
@@ -93,6 +94,8 @@ class Daemons:
         if not folder.exists():
             # The name is stored, since it may hold what no argument can.
             state = State(settings=Settings(name=name))
+            if mtu := network.inventory.tun_mtu:
+                state.settings.tun, state.settings.tun_mtu = DEFAULT_NAME, mtu
             await asyncio.to_thread(StateDir(folder).create, state, network.secrets.tokens_of(name))
 
         async def answers() -> bool:

@@ -11,6 +11,7 @@ from routerctl.errors import InputError, did_you_mean
 from routerctl.lab import veths
 from routerctl.lab.backends import BACKENDS, Size, check_backend, check_room, pack_count
 from routerctl.lab.impairments import Conditions
+from routerd.ip.device import MAX_MTU, MIN_MTU
 from routerd.links.config import DEFAULT_HELLO_MS, HELLO_MS_RANGE
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ class LabOptions:
     hello_ms: int | None = None
     backend: str = "process"
     conditions: Conditions = field(default_factory=Conditions)
+    tun: bool = False
+    tun_mtu: int | None = None
 
     def __post_init__(self) -> None:
         if self.backend not in BACKENDS:
@@ -46,6 +49,10 @@ class LabOptions:
             raise InputError("only a packed lab over UDP can do without hellos")
         if self.hello_ms and not least <= self.hello_ms <= most:
             raise InputError(f"hellos are {least} to {most:,} ms apart, not {self.hello_ms}")
+        if self.tun and not BACKENDS[self.backend].has_namespaces:
+            raise InputError("a TUN device for each node needs the back end netns or mininet")
+        if self.tun_mtu is not None and not (self.tun and MIN_MTU <= self.tun_mtu <= MAX_MTU):
+            raise InputError(f"--tun-mtu goes with --tun, and is from {MIN_MTU:,} to {MAX_MTU:,}")
         self.conditions.for_all_links()  # So that a mistake shows before a plan is built.
 
     def check(self, topology: Topology) -> None:
@@ -77,6 +84,7 @@ class LabOptions:
             socket_dir=sockets,
             backend=self.backend,
             impairments=impairments,
+            tun_mtu=(self.tun_mtu or MIN_MTU) if self.tun else 0,
         )
 
     def _hello_ms(self, topology: Topology, backend: str) -> int:

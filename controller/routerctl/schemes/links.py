@@ -14,7 +14,7 @@ from routerctl.schemes.kernels.search import FAR, Search, searches_both_ways
 from routerctl.schemes.kernels.trees import Output, numbering_space
 from routerctl.schemes.rows import Rows
 from routerctl.schemes.workers import shards_of
-from routerd.core.keys import COPIES, key_number
+from routerd.core.keys import COPIES, address_of, key_number
 
 _BYPASS_EFFORT = 30_000_000  # Ports scanned in all, before longer ways will do.
 _LEAST_BYPASS_EFFORT = 32
@@ -83,8 +83,8 @@ def _records(job: Job, trees: list[Ints]) -> dict[str, Rows]:
     numbered = [job.by_component(-tree[:, first]).tolist() for tree in trees]
     salts, holders = [], []
     for start, end in pairwise(starts):
-        names = [job.topology.names[node] for node in numbered[0][start:end]]
-        salt, found = _spread(names, [nodes[start:end] for nodes in numbered])
+        addresses = [address_of(job.topology.names[node]) for node in numbered[0][start:end]]
+        salt, found = _spread(addresses, [nodes[start:end] for nodes in numbered])
         salts.append(salt)
         holders += found
     pairs = np.unique(np.array(holders) * job.node_count + np.repeat(numbered[0], COPIES))
@@ -97,17 +97,17 @@ def _records(job: Job, trees: list[Ints]) -> dict[str, Rows]:
     return {"records": Rows({"node": holder, "subject": subject}), "directory": Rows(directory)}
 
 
-def _spread(names: list[str], numbered: list[list[int]]) -> tuple[int, list[int]]:
+def _spread(addresses: list[bytes], numbered: list[list[int]]) -> tuple[int, list[int]]:
     """Return the first salt that gives no name the same holder twice, and all the holders.
 
     One salt in three does, whatever the number of names.
     """
-    size, (first_tree, second_tree) = len(names), numbered
+    size, (first_tree, second_tree) = len(addresses), numbered
     for salt in count():
         holders: list[int] = []
-        for name in names:
-            one = first_tree[key_number(salt, 0, name, size)]
-            other = second_tree[key_number(salt, 1, name, size)]
+        for address in addresses:
+            one = first_tree[key_number(salt, 0, address, size)]
+            other = second_tree[key_number(salt, 1, address, size)]
             if one == other and size > 1:
                 break
             holders += (one, other)

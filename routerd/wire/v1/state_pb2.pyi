@@ -7,16 +7,20 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Settings(_message.Message):
-    __slots__ = ("name", "control", "tls_cert", "tls_key")
+    __slots__ = ("name", "control", "tls_cert", "tls_key", "tun", "tun_mtu")
     NAME_FIELD_NUMBER: _ClassVar[int]
     CONTROL_FIELD_NUMBER: _ClassVar[int]
     TLS_CERT_FIELD_NUMBER: _ClassVar[int]
     TLS_KEY_FIELD_NUMBER: _ClassVar[int]
+    TUN_FIELD_NUMBER: _ClassVar[int]
+    TUN_MTU_FIELD_NUMBER: _ClassVar[int]
     name: str
     control: str
     tls_cert: str
     tls_key: str
-    def __init__(self, name: _Optional[str] = ..., control: _Optional[str] = ..., tls_cert: _Optional[str] = ..., tls_key: _Optional[str] = ...) -> None: ...
+    tun: str
+    tun_mtu: int
+    def __init__(self, name: _Optional[str] = ..., control: _Optional[str] = ..., tls_cert: _Optional[str] = ..., tls_key: _Optional[str] = ..., tun: _Optional[str] = ..., tun_mtu: _Optional[int] = ...) -> None: ...
 
 class State(_message.Message):
     __slots__ = ("settings", "links", "configs", "active")

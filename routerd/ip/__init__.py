@@ -1,0 +1,1 @@
+"""IPv6 over the network, through a TUN device."""

@@ -1,0 +1,109 @@
+"""Between a TUN device and the network: each IPv6 packet becomes one of ours, or an ICMP error."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+import socket
+from contextlib import suppress
+
+from routerd.core.keys import PREFIX, address_of
+from routerd.core.limits import IP_SERVICE, MAX_PAYLOAD_BYTES
+from routerd.core.rate import RateLimit
+from routerd.errors import RouterError, UnreachableError
+from routerd.exchange import Exchange, Listener
+from routerd.ip import datagrams
+from routerd.ip.datagrams import DESTINATION, SOURCE, Problem
+from routerd.ip.device import MIN_MTU, open_device
+from routerd.names import Resolver
+from routerd.outbox import Outbox
+from routerd.wire.v1.label_pb2 import Label
+from routerd.wire.v1.packet_pb2 import Packet
+from routerd.wire.v1.state_pb2 import Settings
+
+COMPLAINTS_PER_S = 100
+# What is read in one turn of the loop, so that the links get theirs.
+TURN_PACKETS, TURN_BYTES = 64, 128 * 1024
+# More would only add delay: TCP slows down when packets are lost, and not before.
+MAX_WAITING_BYTES = 256 * 1024
+
+
+class Tunnel:
+    """Has the device until `close`. What it drops is among the router's counters."""
+
+    def __init__(self, settings: Settings, exchange: Exchange, resolver: Resolver) -> None:
+        self._exchange, self._drops = exchange, exchange.core.drops
+        self._address, self._mtu = address_of(settings.name), settings.tun_mtu or MIN_MTU
+        self._device = open_device(settings.tun, self._address, self._mtu)
+        self._outbox = Outbox(exchange, resolver, self._not_sent, max_bytes=MAX_WAITING_BYTES)
+        self._complaints = RateLimit(COMPLAINTS_PER_S)
+        self._loop = asyncio.get_running_loop()
+        self._loop.add_reader(self._device, self._read)
+        exchange.attach(IP_SERVICE, Listener(self._arrive))
+
+    def close(self) -> None:
+        self._exchange.detach(IP_SERVICE)
+        self._outbox.close()
+        self._loop.remove_reader(self._device)
+        os.close(self._device)
+
+    def _read(self) -> None:
+        budget_bytes = TURN_BYTES
+        for _ in range(TURN_PACKETS):
+            try:
+                data = os.read(self._device, MAX_PAYLOAD_BYTES + 1)
+            except BlockingIOError:
+                return
+            except OSError:  # Someone has deleted the interface, which stays readable for ever.
+                self._loop.remove_reader(self._device)
+                return
+            self._leave(data)
+            if (budget_bytes := budget_bytes - len(data)) <= 0:
+                return
+
+    def _leave(self, data: bytes) -> None:
+        if not datagrams.is_ipv6(data) or data[DESTINATION][0] == 0xFF:
+            return  # The kernel greets any new link, by multicast.
+        if not data[DESTINATION].startswith(PREFIX):
+            self._refuse(data, "ip_no_route", datagrams.NO_ROUTE)
+        elif data[SOURCE] != self._address:
+            self._refuse(data, "ip_wrong_address", datagrams.SOURCE_REFUSED)
+        elif datagrams.size_on_a_link(data) > self._mtu:
+            self._refuse(data, "ip_too_big", datagrams.too_big(self._mtu))
+        else:
+            self._send(data)
+
+    def _send(self, data: bytes) -> None:
+        destination = socket.inet_ntop(socket.AF_INET6, data[DESTINATION])
+        self._outbox.send(destination, Packet(service=IP_SERVICE, payload=data))
+
+    def _not_sent(self, packet: Packet, error: RouterError) -> None:
+        # ICMP must not report congestion.
+        if not (isinstance(error, UnreachableError) and error.reason == "queue_full"):
+            self._refuse(packet.payload, "ip_unreachable", datagrams.ADDRESS_UNREACHABLE)
+
+    def _arrive(self, packet: Packet, source: Label) -> bool:
+        data = packet.payload
+        ends = address_of(source.name), self._address
+        if not datagrams.is_ipv6(data) or (data[SOURCE], data[DESTINATION]) != ends:
+            self._drops["ip_wrong_address"] += 1
+        elif datagrams.size_on_a_link(data) > self._mtu:
+            if answer := self._complaint(data, "ip_too_big", datagrams.too_big(self._mtu)):
+                self._send(answer)
+        else:
+            try:
+                os.write(self._device, data)
+            except OSError:  # The interface is down, or the kernel finds the packet wrong.
+                self._drops["ip_not_taken"] += 1
+        return True
+
+    def _refuse(self, data: bytes, reason: str, problem: Problem) -> None:
+        if answer := self._complaint(data, reason, problem):
+            with suppress(OSError):
+                os.write(self._device, answer)
+
+    def _complaint(self, data: bytes, reason: str, problem: Problem) -> bytes | None:
+        self._drops[reason] += 1
+        if not self._complaints.allows(self._loop.time()):
+            return None
+        return datagrams.complaint(data, problem, self._address)
