@@ -18,7 +18,7 @@ from statistics import median
 
 from routerctl.lab import veths
 from routerctl.lab.backends import lacks
-from routerd.core.keys import ipv6_address
+from routerd import ipv6_address
 
 RUN_S = 3
 NODES = "abc"
@@ -34,7 +34,7 @@ class Line:
         up = self._command("up", self.folder / "line.txt", "--backend=netns", *flags)
         subprocess.run(up, check=True, capture_output=True)
         stack.callback(subprocess.run, self._command("down"), capture_output=True)
-        self.start("c", "iperf3", "--server")
+        self.start("c", "iperf3", "--server", "--logfile=/dev/null")
         self.target = str(ipv6_address("c"))
 
     def start(self, node, *command):

@@ -20,6 +20,7 @@ from routerd.errors import (
 if TYPE_CHECKING:
     from routerd.app.client import Client
     from routerd.app.session import Session
+    from routerd.core.keys import ipv6_address
     from routerd.inbox import Inbox, Message
     from routerd.router import Router
     from routerd.wire.v1.label_pb2 import Label
@@ -41,6 +42,7 @@ __all__ = [
     "UnknownNameError",
     "UnreachableError",
     "__version__",
+    "ipv6_address",
 ]
 
 # Loaded on first use, so that importing a part of the package costs only that part.
@@ -51,6 +53,7 @@ _LAZY = {
     "Message": "routerd.inbox",
     "Router": "routerd.router",
     "Session": "routerd.app.session",
+    "ipv6_address": "routerd.core.keys",
 }
 
 

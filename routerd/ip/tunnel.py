@@ -6,10 +6,12 @@ import asyncio
 import os
 import socket
 from contextlib import suppress
+from functools import partial
 
 from routerd.core.keys import PREFIX, address_of
 from routerd.core.limits import IP_SERVICE, MAX_PAYLOAD_BYTES
 from routerd.core.rate import RateLimit
+from routerd.core.router import Arrived
 from routerd.errors import RouterError, UnreachableError
 from routerd.exchange import Exchange, Listener
 from routerd.ip import datagrams
@@ -18,7 +20,7 @@ from routerd.ip.device import MIN_MTU, open_device
 from routerd.names import Resolver
 from routerd.outbox import Outbox
 from routerd.wire.v1.label_pb2 import Label
-from routerd.wire.v1.packet_pb2 import Packet
+from routerd.wire.v1.packet_pb2 import REASON_LINK_DOWN, REASON_NO_LISTENER, Packet
 from routerd.wire.v1.state_pb2 import Settings
 
 COMPLAINTS_PER_S = 100
@@ -26,6 +28,9 @@ COMPLAINTS_PER_S = 100
 TURN_PACKETS, TURN_BYTES = 64, 128 * 1024
 # More would only add delay: TCP slows down when packets are lost, and not before.
 MAX_WAITING_BYTES = 256 * 1024
+WATCH_S, MAX_WATCHED = 1.0, 256
+
+_LASTING = (REASON_NO_LISTENER, REASON_LINK_DOWN)
 
 
 class Tunnel:
@@ -37,6 +42,8 @@ class Tunnel:
         self._device = open_device(settings.tun, self._address, self._mtu)
         self._outbox = Outbox(exchange, resolver, self._not_sent, max_bytes=MAX_WAITING_BYTES)
         self._complaints = RateLimit(COMPLAINTS_PER_S)
+        self._watched: dict[str, int] = {}
+        self._watched_until_s = 0.0
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(self._device, self._read)
         exchange.attach(IP_SERVICE, Listener(self._arrive))
@@ -44,6 +51,8 @@ class Tunnel:
     def close(self) -> None:
         self._exchange.detach(IP_SERVICE)
         self._outbox.close()
+        for packet_id in self._watched.values():
+            self._exchange.questions.settle(packet_id)
         self._loop.remove_reader(self._device)
         os.close(self._device)
 
@@ -75,7 +84,24 @@ class Tunnel:
 
     def _send(self, data: bytes) -> None:
         destination = socket.inet_ntop(socket.AF_INET6, data[DESTINATION])
-        self._outbox.send(destination, Packet(service=IP_SERVICE, payload=data))
+        packet = Packet(service=IP_SERVICE, payload=data)
+        self._watch(packet, destination)
+        self._outbox.send(destination, packet)
+
+    def _watch(self, packet: Packet, destination: str) -> None:
+        """Only a packet with an id learns that it was lost on the way, so now and then one has."""
+        if (now_s := self._loop.time()) >= self._watched_until_s:
+            self._watched_until_s = now_s + WATCH_S
+            while self._watched:
+                self._exchange.questions.settle(self._watched.popitem()[1])
+        if destination not in self._watched and len(self._watched) < MAX_WATCHED:
+            start = packet.payload[: 2 * MIN_MTU]
+            self._exchange.questions.expect(packet, partial(self._answered, start))
+            self._watched[destination] = packet.id
+
+    def _answered(self, data: bytes, answer: Arrived | None) -> None:
+        if answer and answer.packet.report.reason in _LASTING:
+            self._refuse(data, "ip_unreachable", datagrams.ADDRESS_UNREACHABLE)
 
     def _not_sent(self, packet: Packet, error: RouterError) -> None:
         # ICMP must not report congestion.

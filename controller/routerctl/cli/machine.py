@@ -53,7 +53,7 @@ def address(
 ) -> None:
     """Print a node's IPv6 address, which follows from its name. Routers with --tun carry it."""
     from routerctl.control.folder import Folder
-    from routerd.core.keys import ipv6_address
+    from routerd import ipv6_address
 
     async def known(network: "LiveNetwork") -> str:
         return network.name(name)

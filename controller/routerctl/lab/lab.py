@@ -57,6 +57,8 @@ class Lab:
         jitter: str | None = None,
         loss: str | None = None,
         rate: str | None = None,
+        tun: bool = False,
+        tun_mtu: int | None = None,
         net: str | os.PathLike[str] | None = None,
         **building: Any,
     ) -> None:
@@ -68,6 +70,7 @@ class Lab:
             hello_ms: If unset, 100, or more where the lab has many links. 0 for none.
             delay: Of each link, one way: a time such as "5ms", "geo", or an attribute in ms.
             jitter, loss, rate: Of each link, such as "1ms", "0.5%" and "10Mbit".
+            tun, tun_mtu: Give each node a TUN device, which needs "netns" or "mininet".
             net: The network's folder, for `routerctl --net`. If unset, a temporary one.
             building: Options of `routerctl.build`, such as `k` and `weight`.
         """
@@ -75,7 +78,9 @@ class Lab:
             raise InputError(f"a plan is built already, so {min(building)!r} cannot apply")
         self._graph, self._building, self._net = graph, building, net
         conditions = Conditions(delay, jitter, loss, rate)
-        self._options = LabOptions(transport, recompute, hello_ms, backend, conditions)
+        self._options = LabOptions(
+            transport, recompute, hello_ms, backend, conditions, tun, tun_mtu
+        )
         self._started: tuple[Site, Topology] | None = None
         self._given: Plan | None = None  # Unlike a stored plan, it has the graph's own objects.
         self._embedded: dict[str, Router] = {}

@@ -1,0 +1,77 @@
+"""Unchanged programs, over real TUN devices in a lab of namespaces."""
+
+import json
+import random
+import shutil
+import sys
+
+import pytest
+
+from tests.hosts.support import require as require_that
+from tests.integration.support import require, start
+from tests.router.support import CALM_HELLO_MS
+from tests.support import routerctl
+
+
+def test_ping_curl_and_iperf3_work_between_nodes(tmp_path):
+    require("netns")
+    for program in ("ping", "curl", "iperf3"):
+        require_that(shutil.which(program), program)
+    net, content = f"--net={tmp_path}/net", random.Random(0).randbytes(3_000_000)
+    (tmp_path / "file").write_bytes(content)
+    nobody = routerctl("address", "nobody", net).stdout.strip()
+
+    def on(node, *command, status=0):
+        return routerctl("exec", node, net, "--", *command, status=status).stdout
+
+    def serve(*command):
+        server = start("routerctl", "exec", "2", net, "--", *command)
+        server.stdout.readline()  # Both print once they listen.
+        return server
+
+    routerctl("up", "ring:5", "--backend=netns", "--tun", f"--hello-ms={CALM_HELLO_MS}", net)
+    try:
+        far = routerctl("address", "2", net).stdout.strip()
+        assert "did you mean" in routerctl("address", "22", net, status=2).stderr.lower()
+        assert " 1 received" in on("0", "ping", "-c1", "-w30", "-s5000", far)
+        assert "Address unreachable" in on("0", "ping", "-c1", "-w30", nobody, status=1)
+        with serve(sys.executable, "-um", "http.server", "-b", far, "-d", tmp_path) as server:
+            on(
+                "0",
+                "curl",
+                "-s",
+                "--noproxy",
+                "*",
+                f"http://[{far}]:8000/file",
+                "-o",
+                tmp_path / "x",
+            )
+            server.terminate()
+        assert (tmp_path / "x").read_bytes() == content
+        with serve("iperf3", "--server", "--one-off", "--forceflush"):
+            report = json.loads(on("0", "iperf3", "-Jc", far, "--bytes=8M"))
+        assert report["end"]["sum_received"]["bytes"] > 1_000_000
+        on("0", "ip", "link", "set", "routerd0", "mtu", 9000)
+        answer = on("0", "ping", "-c1", "-w30", "-Mdo", "-s5000", far, status=1)
+        assert "Packet too big: mtu=1280" in answer
+    finally:
+        routerctl("down", net)
+
+
+@pytest.mark.parametrize(
+    ("flags", "why"),
+    [
+        (["--tun", "a/b"], "1 to 15 letters"),
+        (["--tun", "--tun-mtu=-1"], "from 1,280 to 65,000"),
+    ],
+)
+def test_a_device_that_cannot_be_is_refused_and_not_stored(tmp_path, flags, why):
+    with start("routerd", f"--state-dir={tmp_path}/a", "--name=a", *flags) as daemon:
+        assert why in daemon.communicate()[1]
+    assert daemon.returncode == 2
+    assert not (tmp_path / "a" / "state").exists()
+
+
+def test_a_lab_without_namespaces_refuses_devices(tmp_path):
+    done = routerctl("up", "ring:3", "--tun", f"--net={tmp_path}/net", status=2)
+    assert "netns or mininet" in done.stderr
