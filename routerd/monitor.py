@@ -26,6 +26,7 @@ def link_status(link: Link) -> LinkStatus:
         packets_received=link.packets_received,
         last_fault=link.last_fault,
         congested=link.congested,
+        greetings=link.greetings,
     )
 
 

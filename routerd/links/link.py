@@ -50,6 +50,8 @@ class Link:
         self.last_fault: Fault | None = None
         """Why a frame for this link was last refused, since the peer was last newly heard."""
         self.failures = self.packets_sent = self.packets_received = 0
+        self.greetings = 0
+        """Good ones received. They show that frames arrive where no session can be made."""
         self._drops = drops
         self._batch: list[bytes] = []
         self._batch_bytes = 0
@@ -148,6 +150,7 @@ class Link:
         session = self.seal.sessions.get(head)
         if session is None or self.spec.cut:
             greetings = sum(self._greet(frame, via or self.wire) for frame in frames)
+            self.greetings += greetings
             return [] if greetings else None
         opened, latest = session.open(frames, self._refuse)
         if not opened:

@@ -97,8 +97,10 @@ async def test_a_one_way_link_is_told_with_its_direction(hosts):
     assert list(map(verdict, await asyncio.gather(*questions))) == [
         (False, "one_way_link", "ec", path) for path in ("abc", "fe")
     ]
-    await hosts.routers["e"].close()  # It forgets the session in which it heard c.
-    await hosts.routers["e"].start()
+    for name in "ce":  # As if the link had never worked: neither has a session.
+        await hosts.routers[name].close()
+        await hosts.routers[name].start()
+    await until(lambda: hosts.routers["c"]._running().exchange.switchboard.up == {"b", "d"})
     found = await ask(hosts, "af", timeout_s=SILENT_S)
     assert verdict(found) == (False, "one_way_link", "ec", "abc")
 

@@ -147,6 +147,7 @@ def _mark_stopped(folder: Folder) -> None:
             socket = Path(control.removeprefix("unix:"))
             if socket.is_socket():
                 socket.unlink()
+        (folder.path / "controller.sock").unlink(missing_ok=True)  # It was killed.
         with suppress(OSError):
             Path(inventory.socket_dir).rmdir()
         folder.save_inventory(replace(inventory, is_running=False))

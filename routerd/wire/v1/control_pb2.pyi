@@ -28,7 +28,7 @@ class EpochStatus(_message.Message):
     def __init__(self, epoch: _Optional[int] = ..., plan_digest: _Optional[bytes] = ...) -> None: ...
 
 class LinkStatus(_message.Message):
-    __slots__ = ("peer", "up", "hears", "rekeying", "failures", "packets_sent", "packets_received", "last_fault", "congested")
+    __slots__ = ("peer", "up", "hears", "rekeying", "failures", "packets_sent", "packets_received", "last_fault", "congested", "greetings")
     PEER_FIELD_NUMBER: _ClassVar[int]
     UP_FIELD_NUMBER: _ClassVar[int]
     HEARS_FIELD_NUMBER: _ClassVar[int]
@@ -38,6 +38,7 @@ class LinkStatus(_message.Message):
     PACKETS_RECEIVED_FIELD_NUMBER: _ClassVar[int]
     LAST_FAULT_FIELD_NUMBER: _ClassVar[int]
     CONGESTED_FIELD_NUMBER: _ClassVar[int]
+    GREETINGS_FIELD_NUMBER: _ClassVar[int]
     peer: str
     up: bool
     hears: bool
@@ -47,7 +48,8 @@ class LinkStatus(_message.Message):
     packets_received: int
     last_fault: str
     congested: bool
-    def __init__(self, peer: _Optional[str] = ..., up: bool = ..., hears: bool = ..., rekeying: bool = ..., failures: _Optional[int] = ..., packets_sent: _Optional[int] = ..., packets_received: _Optional[int] = ..., last_fault: _Optional[str] = ..., congested: bool = ...) -> None: ...
+    greetings: int
+    def __init__(self, peer: _Optional[str] = ..., up: bool = ..., hears: bool = ..., rekeying: bool = ..., failures: _Optional[int] = ..., packets_sent: _Optional[int] = ..., packets_received: _Optional[int] = ..., last_fault: _Optional[str] = ..., congested: bool = ..., greetings: _Optional[int] = ...) -> None: ...
 
 class ServiceStatus(_message.Message):
     __slots__ = ("service", "full")

@@ -83,8 +83,7 @@ class Causes:
         link = self._seen.link(name, peer)
         if link and link.hears:
             return not link.up
-        # After a restart, a router cannot open what still reaches it.
-        return self._seen.is_refusing(name, peer, Fault.UNKNOWN_SESSION)
+        return self._seen.is_greeted(name, peer)  # With no session, it cannot hear.
 
     def _has_other_links(self, name: str) -> bool:
         status = self._seen.after.get(name)

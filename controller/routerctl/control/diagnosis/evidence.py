@@ -65,6 +65,9 @@ class Evidence:
             return False
         return self.hold_s > MAX_WATCH_S or self.rise(name, lambda s: s.frame_drops[fault]) > 0
 
+    def is_greeted(self, name: str, peer: str) -> bool:
+        return self.rise(name, lambda s: (_link(s, peer) or LinkStatus()).greetings) > 0
+
     def packets_missing(self, sender: str, receiver: str) -> int:
         """Return how many more went into a link meanwhile than came out of it."""
         if not {sender, receiver} <= self.before.keys() & self.after.keys():
