@@ -93,18 +93,19 @@ class Switchboard:
 
     def send(self, peer: str, packet: bytes) -> bool:
         """Queue a packet for a link that is up. It leaves within this turn of the loop."""
-        for tap in self.taps:
-            tap(peer, packet, True)
         if not self._unflushed:
             self._loop.call_soon(self._flush)
         link = self._unflushed[peer] = self.links[peer]
-        return link.enqueue(packet)
+        if not link.enqueue(packet):
+            return False
+        for tap in self.taps:
+            tap(peer, packet, True)
+        return True
 
     def send_now(self, peer: str, packets: list[bytes]) -> Sequence[bytes]:
         """Send packets by a link that is up. Return those for which there was no room."""
-        for tap in self.taps:
-            for packet in packets:
-                tap(peer, packet, True)
+        if self.taps:
+            return [packet for packet in packets if not self.send(peer, packet)]
         return self.links[peer].send_now(packets)
 
     def receive(self, frames: Iterable[bytes], via: Wire | None = None) -> Link | None:

@@ -4,6 +4,7 @@ import asyncio
 import os
 import socket
 from contextlib import AsyncExitStack, asynccontextmanager
+from itertools import count
 
 import pytest
 import yaml
@@ -17,6 +18,8 @@ from routerd import Router
 from routerd.wire.v1.control_pb2 import SendRequest
 from tests.router.support import PATIENCE_S, until
 
+_TRIED = count(int.from_bytes(os.urandom(2)))  # In order, so that none is given out twice.
+
 
 def require(is_there, what):
     """Skip a test that cannot run here. CI has what it takes, so there that is a failure."""
@@ -27,7 +30,7 @@ def require(is_there, what):
 def free_port():
     """Below the ports that the system hands out, so that no connection takes it meanwhile."""
     while True:
-        port = 10_000 + int.from_bytes(os.urandom(2)) % 20_000
+        port = 10_000 + next(_TRIED) % 20_000
         with socket.socket() as tcp, socket.socket(type=socket.SOCK_DGRAM) as udp:
             try:
                 tcp.bind(("127.0.0.1", port))
