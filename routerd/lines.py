@@ -39,7 +39,7 @@ class Lines:
             if peer != self._serving:
                 return True
             self._serving = None
-        return self._switchboard.links[peer].congested
+        return self._switchboard.links[peer].crowded
 
     async def in_turn(self, attempt: Callable[[], None], *, first: bool = False) -> None:
         """Call `attempt` now, and again at each of its turns, until it raises no LinkFullError."""
@@ -89,7 +89,7 @@ class Lines:
 
     def _is_moving(self, peer: str) -> bool:
         """If the link is down, those who wait must learn so, or take its bypass."""
-        return peer not in self._switchboard.up or not self._switchboard.links[peer].congested
+        return peer not in self._switchboard.up or not self._switchboard.links[peer].crowded
 
     def _serve(self) -> None:
         for peer, line in list(self._lines.items()):

@@ -49,13 +49,16 @@ class Client:
         tls_name: str | None = None,
     ) -> None:
         """With `tls_name`, the certificate must be for that name instead of the address."""
-        self.name, self._tls_name = name, tls_name
+        self.name, self._address, self._tls_name = name, address, tls_name
         self._headers = {"Authorization": f"Bearer {token}"}
         self._connections = Connections.share(address, tls, tls_name)
         self._is_closed = False
         self._sends = asyncio.Semaphore(MAX_SENDS_AT_ONCE)
         self._streams: set[asyncio.Task[None]] = set()
         self._let_go_at_s: dict[int, float] = {}
+
+    def __str__(self) -> str:
+        return f"router {self.name!r}" if self.name else f"the router at {self._address}"
 
     async def close(self) -> None:
         for stream in self._streams:
@@ -102,7 +105,7 @@ class Client:
         stream = asyncio.create_task(_pump(response.content, backlog))
         self._streams.add(stream)
         stream.add_done_callback(self._streams.discard)
-        stream.add_done_callback(lambda _: backlog.close(f"router {self.name!r} has gone"))
+        stream.add_done_callback(lambda _: backlog.close(f"{self} has gone"))
         return backlog
 
     @asynccontextmanager
@@ -122,7 +125,7 @@ class Client:
                 async with asyncio.timeout(CAPTURE_BEAT_S + CHANGE_TIMEOUT_S):
                     capture = Capture.FromString(await _read_record(content))
             except (asyncio.IncompleteReadError, aiohttp.ClientError, OSError, DecodeError):
-                raise ControlError(f"router {self.name!r} has gone, or its link has") from None
+                raise ControlError(f"{self} has gone, or its link has") from None
             yield capture
 
     async def _open_stream(self, service: int, query: Mapping[str, str]) -> aiohttp.ClientResponse:
@@ -159,7 +162,7 @@ class Client:
         self, method: str, route: str, body: Message | None, query: Mapping[str, str]
     ) -> aiohttp.ClientResponse:
         if self._is_closed:
-            raise ControlError(f"the connection to router {self.name!r} is closed")
+            raise ControlError(f"the connection to {self} is closed")
         response = await self._connections.session.request(
             method,
             f"{self._connections.base}/v1/{route}",
@@ -173,7 +176,7 @@ class Client:
             return response
         async with response:
             error = Refusal.FromString(await response.read()).error
-        raise ERRORS.get(response.status, ControlError)(f"router {self.name!r}: {error}")
+        raise ERRORS.get(response.status, ControlError)(f"{self}: {error}")
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:
@@ -181,7 +184,7 @@ class Client:
             yield
         except (aiohttp.ClientError, OSError, DecodeError) as error:
             cause = getattr(error, "strerror", None) or str(error) or "it timed out"
-            raise ControlError(f"router {self.name!r} does not answer: {cause}") from None
+            raise ControlError(f"{self} does not answer: {cause}") from None
 
 
 async def _pump(content: aiohttp.StreamReader, backlog: Backlog) -> None:

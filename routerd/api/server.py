@@ -36,7 +36,9 @@ class ControlServer(Listener):
             raise RefusedError(404, "there is no such route")
         require_method(request, route.method)
         only = next(iter(self._routers)) if len(self._routers) == 1 else ""
-        name = request.query.get("router", only)
+        name = request.query.get("router") or only
+        if not name:
+            raise RefusedError(404, "several routers listen here, so the call must name one")
         if name not in self._routers:
             raise RefusedError(404, f"no router here is named {name!r}")
         engine, tokens = self._routers[name]

@@ -11,11 +11,7 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import NamedTuple, Self
 
-import aiohttp
-from google.protobuf.message import DecodeError
-
 from routerd.api import client as api
-from routerd.api.connections import Connections
 from routerd.api.protocol import parse_address
 from routerd.core.errors import ConfigError
 from routerd.endpoints import Endpoint
@@ -23,7 +19,7 @@ from routerd.errors import ClosedError, ControlError, StateError
 from routerd.inbox import Backlog
 from routerd.sender import Sender
 from routerd.state import StateDir
-from routerd.wire.v1.control_pb2 import Refusal, SendRequest, SendResult, Status
+from routerd.wire.v1.control_pb2 import SendRequest, SendResult, Status
 
 
 class _Access(NamedTuple):
@@ -71,12 +67,11 @@ class Client(Sender[str]):
     async def start(self) -> None:
         """Raises ControlError unless the router answers, or else StateError or ConfigError."""
         access = await asyncio.to_thread(self._find)
-        access = access._replace(name=access.name or await _ask_name(access))
         if self._api:
             raise StateError("the client has started already")
         self._api = api.Client(*access)
         try:
-            await self._api.status()
+            self._api.name = (await self._api.status()).name
         except BaseException:
             await self.close()
             raise
@@ -122,27 +117,6 @@ class Client(Sender[str]):
 
     def _node(self, name: str) -> str:
         return name
-
-
-async def _ask_name(access: _Access) -> str:
-    """Every other call names its router. This one is answered if the address has only one."""
-    connections = Connections.share(access.address, access.tls, None)
-    url, headers = f"{connections.base}/v1/status", {"Authorization": f"Bearer {access.token}"}
-    try:
-        async with (
-            asyncio.timeout(api.ANSWER_TIMEOUT_S),
-            connections.session.get(url, headers=headers, allow_redirects=False) as response,
-        ):
-            if response.status == 200:
-                return Status.FromString(await response.read()).name
-            cause = Refusal.FromString(await response.read()).error
-            if response.status == 404:
-                cause = "it does not serve exactly one router, so give `name`"
-    except (aiohttp.ClientError, OSError, DecodeError) as error:
-        cause = getattr(error, "strerror", None) or str(error) or "it timed out"
-    finally:
-        await connections.release()
-    raise ControlError(f"cannot use the router at {access.address}: {cause}")
 
 
 def _access(address: str, name: str, token: str, ca: str | os.PathLike[str] | None) -> _Access:

@@ -1,4 +1,4 @@
-"""Splitting a packet that is too long for a frame, and joining it within a fixed budget."""
+"""Joining the fragments of a packet that is too long for a frame, within a fixed budget."""
 
 from __future__ import annotations
 
@@ -14,14 +14,6 @@ BUDGET_BYTES = 1024 * 1024
 PARTIAL_LIFETIME_S = 2.0
 # What a piece counts for at least, so that tiny ones are limited too.
 LEAST_PIECE_BYTES = 512
-
-
-def split(packet: bytes, number: int, room_bytes: int) -> list[Fragment]:
-    starts = range(0, len(packet), room_bytes)
-    return [
-        Fragment(packet=number, index=index, count=len(starts), data=packet[at : at + room_bytes])
-        for index, at in enumerate(starts)
-    ]
 
 
 @dataclass(slots=True)
@@ -43,25 +35,23 @@ class Reassembler:
 
     def add(self, fragment: Fragment, now_s: float) -> bytes | None:
         """Return the packet that a fragment completes."""
-        if not fragment.index < fragment.count <= MAX_FRAGMENTS:
+        number, index, count, piece = fragment.packet, fragment.index, fragment.count, fragment.data
+        if not index < count <= MAX_FRAGMENTS:
             raise FrameError(Fault.MALFORMED)
-        partial = self._partials.get(fragment.packet)
+        partial = self._partials.get(number)
         if partial is None:
-            partial = _Partial(fragment.count, now_s + PARTIAL_LIFETIME_S)
-            self._partials[fragment.packet] = partial
-        if fragment.count != partial.count or fragment.index in partial.pieces:
+            partial = self._partials[number] = _Partial(count, now_s + PARTIAL_LIFETIME_S)
+        if count != partial.count or index in partial.pieces:
             raise FrameError(Fault.MALFORMED)
-        piece = fragment.data
         if partial.size_bytes + len(piece) > MAX_PACKET_BYTES:
             raise FrameError(Fault.OVERSIZED)
         charge_bytes = max(len(piece), LEAST_PIECE_BYTES)
         partial.size_bytes += len(piece)
         partial.charged_bytes += charge_bytes
         self._charged_bytes += charge_bytes
-        partial.pieces[fragment.index] = piece
-        if len(partial.pieces) == partial.count:
-            pieces = self._take(fragment.packet)
-            return b"".join(pieces[index] for index in range(partial.count))
+        partial.pieces[index] = piece
+        if len(partial.pieces) == count:
+            return b"".join(map(self._take(number).__getitem__, range(count)))
         while self._charged_bytes > BUDGET_BYTES:
             self._give_up(next(iter(self._partials)))
         return None

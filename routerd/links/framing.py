@@ -6,7 +6,8 @@ The tests hold it to what protobuf itself would write.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import struct
+from collections.abc import Iterable
 from functools import lru_cache
 from operator import itemgetter
 
@@ -14,16 +15,17 @@ from google.protobuf.message import DecodeError
 
 from routerd.core.limits import FRAME_VERSION, MAX_FRAME_BYTES
 from routerd.links.errors import Fault, FrameError
-from routerd.wire.v1.frame_pb2 import Contents, Frame
+from routerd.wire.v1.frame_pb2 import Contents, Fragment, Frame
 
 # Where a sealed frame's first fields end: version and link, session, and counter.
 LINK_END = 12
 SESSION_END = 22
 COUNTER_START, COUNTER_END = 24, 36
 COUNTER_KEY = b"\x22\x0c"
-# The most that a frame adds to its packets, or to a fragment's data, and to each packet.
-FRAME_OVERHEAD_BYTES = 96
+# The most that a frame adds to its packets, each further packet to that, and a fragment.
+FRAME_OVERHEAD_BYTES = 70
 PACKET_OVERHEAD_BYTES = 4
+_FRAGMENT_OVERHEAD_BYTES = 19
 
 link_head = itemgetter(slice(LINK_END))
 session_head = itemgetter(slice(SESSION_END))
@@ -49,6 +51,8 @@ def _varint(value: int) -> bytes:
 SEALED_PREFIX = _Prefixes(Frame.SEALED_FIELD_NUMBER)
 _PACKET_PREFIX = _Prefixes(Contents.PACKETS_FIELD_NUMBER)
 _FRAGMENT_PREFIX = _Prefixes(Contents.FRAGMENT_FIELD_NUMBER)
+_DATA_PREFIX = _Prefixes(Fragment.DATA_FIELD_NUMBER)
+_fragment_fields = struct.Struct("<BIBIBI").pack  # Three times a key and a fixed32.
 _PADDING_PREFIX = _Prefixes(Contents.PADDING_FIELD_NUMBER)
 
 
@@ -78,19 +82,28 @@ def fill(start: bytes, packets: Iterable[bytes], room_bytes: int) -> list[bytear
     return frames
 
 
-def hold_fragments(start: bytes, fragments: Iterable[bytes]) -> Iterator[bytearray]:
-    for fragment in fragments:
-        yield bytearray(start + _FRAGMENT_PREFIX[len(fragment)] + fragment)
+def split(start: bytes, packet: bytes, number: int, room_bytes: int) -> list[bytearray]:
+    """Return the contents of frames that each hold a fragment of a packet."""
+    step = room_bytes - _FRAGMENT_OVERHEAD_BYTES
+    offsets, frames = range(0, len(packet), step), []
+    for index, offset in enumerate(offsets):
+        data = packet[offset : offset + step]
+        fields = _fragment_fields(0x0D, number, 0x15, index, 0x1D, len(offsets))
+        fields += _DATA_PREFIX[len(data)]
+        contents = bytearray(start + _FRAGMENT_PREFIX[len(fields) + len(data)] + fields)
+        contents += data
+        frames.append(contents)
+    return frames
 
 
 def pad(frames: list[bytearray]) -> None:
     """Make frames that are nearly the longest equally long, so one system call can send them."""
-    lengths = set(map(len, frames[:-1]))
-    if len(lengths) > 1:
-        target = max(*lengths, len(frames[-1])) + 2
-        shortest = target - target // 8
+    lengths = set(map(len, frames))
+    target = max(lengths) + 2
+    near = {length for length in lengths if length >= target - target // 8}
+    if len(near) > 1:
         for contents in frames:
-            if (length := len(contents)) >= shortest:
+            if (length := len(contents)) in near:
                 contents += _padding(target - length)
 
 

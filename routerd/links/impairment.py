@@ -52,12 +52,11 @@ class Shaper:
 
     @property
     def congested(self) -> bool:
-        waiting = self._waiting
-        return (
-            len(waiting.frames) >= MAX_WAITING_FRAMES
-            or waiting.last_due_s - self._loop.time() > MAX_WAIT_S
-            or waiting.size_bytes + self._under_way.size_bytes > MAX_HELD_BYTES
-        )
+        return self._fullness() >= 1
+
+    @property
+    def crowded(self) -> bool:
+        return self._fullness() >= 1 / 4
 
     def put(self, frame: bytes, wire: Wire, *, has_data: bool) -> None:
         """A frame without data does not wait for the rate, so that a full link stays up."""
@@ -71,6 +70,14 @@ class Shaper:
     def close(self) -> None:
         self._waiting.close()
         self._under_way.close()
+
+    def _fullness(self) -> float:
+        waiting = self._waiting
+        return max(
+            len(waiting.frames) / MAX_WAITING_FRAMES,
+            (waiting.last_due_s - self._loop.time()) / MAX_WAIT_S,
+            (waiting.size_bytes + self._under_way.size_bytes) / MAX_HELD_BYTES,
+        )
 
     def _depart(self, frame: bytes, wire: Wire) -> None:
         delay_us, jitter_us, loss_ppm, _ = self.impairment

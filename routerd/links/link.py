@@ -13,7 +13,7 @@ from google.protobuf.message import DecodeError
 from routerd.links import framing
 from routerd.links.config import LinkSettings, LinkSpec
 from routerd.links.errors import Fault, FrameError
-from routerd.links.fragments import Reassembler, split
+from routerd.links.fragments import Reassembler
 from routerd.links.impairment import Shaper
 from routerd.links.sealing import Seal, Session
 from routerd.wire.v1.frame_pb2 import Contents
@@ -30,6 +30,10 @@ class Wire(Protocol):
     @property
     def congested(self) -> bool:
         """It holds as much as it may, so packets must be refused."""
+
+    @property
+    def crowded(self) -> bool:
+        """It holds so much that what is left should be kept for packets in transit."""
 
     def send(self, frames: list[bytes]) -> int:
         """Return how many were lost on the spot."""
@@ -69,6 +73,13 @@ class Link:
     def congested(self) -> bool:
         """It holds as much as it may, so packets are refused."""
         return bool((self.wire and self.wire.congested) or (self.shaper and self.shaper.congested))
+
+    @property
+    def crowded(self) -> bool:
+        """The router's own packets should wait, and leave the rest to those that cannot."""
+        if self.shaper and self.shaper.crowded:
+            return True
+        return bool(self.wire and self.wire.crowded)
 
     def configure(self, settings: LinkSettings, spec: LinkSpec) -> None:
         self.flush()
@@ -255,8 +266,7 @@ class Link:
         frames: list[bytearray] = []
         for packet in packets:
             self._split_number = (self._split_number + 1) % 2**32
-            pieces = split(packet, self._split_number, room_bytes)
-            frames += framing.hold_fragments(hello, (piece.SerializeToString() for piece in pieces))
+            frames += framing.split(hello, packet, self._split_number, room_bytes)
         return frames
 
     def _put(self, frames: list[bytes], wire: Wire | None, *, has_data: bool = False) -> None:

@@ -45,6 +45,10 @@ class _Connection(asyncio.BufferedProtocol):
         self.was_heard = False
         self.closed = asyncio.Event()
 
+    @property
+    def crowded(self) -> bool:
+        return self._transport.get_write_buffer_size() > MAX_QUEUE_BYTES // 4
+
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._transport.set_write_buffer_limits(MAX_QUEUE_BYTES)

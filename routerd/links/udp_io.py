@@ -20,7 +20,7 @@ from routerd.endpoints import Endpoint
 # What the sockets share in one turn of the loop, so that none starves another or the hellos.
 TURN_FRAMES = 256
 _TURN_BYTES_PER_FRAME = 512
-# While the kernel has no room, so many frames wait for it. Only hellos are added to the first.
+# While the kernel has no room, so many frames wait for it. Past half of that, only hellos join.
 MAX_HELD_FRAMES = 1024
 RETRY_S = 0.001
 
@@ -44,12 +44,13 @@ class UdpWire:
         self._socket, self._to = through, (to,) if to else ()
         self._segments: bool | None = None
         self._held: list[bytes] | tuple[()] = ()
-        self.congested = False
+        self.crowded = self.congested = False
 
     def send(self, frames: list[bytes]) -> int:
         if self._held:
             room = max(MAX_HELD_FRAMES - len(self._held), 0)
             self._held += frames[:room]
+            self.congested = len(self._held) > MAX_HELD_FRAMES // 2
             return len(frames[room:])
         start = lost = 0
         while start < len(frames):
@@ -57,7 +58,8 @@ class UdpWire:
             try:
                 self._write(frames[start:end])
             except BlockingIOError:
-                self._held, self.congested = frames[start:], True
+                self._held, self.crowded = frames[start:], True
+                self.congested = len(self._held) > MAX_HELD_FRAMES // 2
                 asyncio.get_running_loop().call_later(RETRY_S, self._retry)
                 break
             except OSError as error:
@@ -91,7 +93,8 @@ class UdpWire:
             self._socket.send(run[0])
 
     def _retry(self) -> None:
-        frames, self._held, self.congested = list(self._held), (), False
+        frames, self._held = list(self._held), ()
+        self.crowded = self.congested = False
         self.send(frames)
 
 

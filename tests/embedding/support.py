@@ -18,7 +18,7 @@ def fill(router, peer):
     """Have a link say that it is full. Return the function that makes room again."""
     link = router._engine.exchange.switchboard.links[peer]
     kind = type(link)
-    link.__class__ = type("Full", (kind,), {"congested": True, "__slots__": ()})
+    link.__class__ = type("Full", (kind,), {"crowded": True, "__slots__": ()})
     return lambda: setattr(link, "__class__", kind)
 
 

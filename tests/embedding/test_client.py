@@ -74,7 +74,7 @@ async def test_a_folder_needs_only_the_send_token_and_the_socket(line, tmp_path)
         folder = net.folder / "shared"
         folder.mkdir()
         shutil.copy(net.state_dir("a") / "send.token", folder)
-        with pytest.raises(routerd.ControlError, match=r"control\.sock: No such file"):
+        with pytest.raises(routerd.ControlError, match=r"control\.sock .*: No such file"):
             await routerd.Client.from_dir(folder).start()
         (folder / "control.sock").symlink_to(net.state_dir("a") / "control.sock")
         async with routerd.Client.from_dir(folder) as client:
@@ -113,7 +113,7 @@ async def test_a_folder_leads_to_a_control_port_on_loopback(tmp_path):
 
 
 async def test_bad_settings_are_refused_before_anything_is_sent(tmp_path, monkeypatch):
-    monkeypatch.setattr("routerd.app.client.Connections", None)  # So nothing can be.
+    monkeypatch.setattr("routerd.api.client.Connections", None)  # So nothing can be.
     unix = f"unix:{tmp_path}/control.sock"
     for text, client in [
         ("is no endpoint", routerd.Client("nonsense", "s" * 32)),

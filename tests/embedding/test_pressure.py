@@ -30,6 +30,21 @@ async def test_a_plain_loop_loses_nothing_at_a_slow_first_link(line):
         assert "packet queue_full" not in await net.drops("a")
 
 
+async def test_a_sender_that_fills_a_link_leaves_room_for_packets_in_transit(line):
+    async def flood():
+        while True:
+            await net["b"].send("c", bytes(1000), timeout_s=PATIENCE_S)
+
+    async with wired(line) as net:
+        await net["a"].ping("c")
+        await net["c"].listen()
+        await impair(net, "b", "c", rate_bps=20_000_000)
+        flooding = asyncio.create_task(flood())
+        await until(lambda: net["b"]._engine.exchange.switchboard.links["c"].crowded)
+        await asyncio.gather(*(net["a"].ping("c", timeout_s=PATIENCE_S) for _ in range(30)))
+        flooding.cancel()
+
+
 async def test_a_loop_of_sends_lets_the_rest_of_the_loop_run(line):
     async with wired(line) as net:
         label, sent, seen = net["b"].label, 0, []

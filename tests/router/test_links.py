@@ -41,7 +41,7 @@ def on_virtual_clock(test):
 
 
 class End:
-    congested = False
+    congested = crowded = False
 
     def __init__(self, name, peer, **options):
         self.name, self.peer, self.other = name, peer, None
@@ -85,6 +85,7 @@ async def joined(**options):
 @on_virtual_clock
 async def test_packets_of_any_size_arrive_in_order_in_frames_within_the_mtu(mtu):
     a, b = await joined(mtu=mtu, hello_interval_ms=60_000, hello_misses=100)
+    a.board.links["b"]._hold_ms = 2**31  # The longest hello.
     rng = random.Random(mtu)
     sizes = [*range(mtu - 110, mtu + 10), *[1] * 300, 65_536, MAX_PACKET_BYTES]
     packets = [rng.randbytes(size) for size in sizes]
@@ -317,7 +318,11 @@ def test_the_replay_window_agrees_with_a_set(counters):
 def test_reassembly_takes_any_order_and_keeps_to_its_budget():
     drops = Counter()
     reassembler, packet = fragments.Reassembler(drops), random.Random(0).randbytes(5000)
-    pieces = [piece for number in range(50) for piece in fragments.split(packet, number, 400)]
+    pieces = [
+        Contents.FromString(contents).fragment
+        for number in range(50)
+        for contents in framing.split(b"", packet, number, 400)
+    ]
     random.Random(0).shuffle(pieces)
     assert [whole for piece in pieces if (whole := reassembler.add(piece, 0))] == [packet] * 50
     for number in range(5000):

@@ -54,10 +54,11 @@ async def test_frames_wait_in_order_while_the_kernel_has_no_room(monkeypatch):
         ours.setblocking(False)
         theirs.setblocking(False)
         wire, frames = UdpWire(ours, None), [b"%1000d" % number for number in range(900)]
-        assert (wire.send(frames), wire.congested) == (0, True)
+        assert (wire.send(frames), wire.crowded) == (0, True)
         lost = wire.send([b"hello"] * udp_io.MAX_HELD_FRAMES)
         assert 0 < lost < udp_io.MAX_HELD_FRAMES
+        assert wire.congested
         reader.add(theirs)
         await until(lambda: len(arrived) == len(frames) + udp_io.MAX_HELD_FRAMES - lost)
         assert arrived[: len(frames)] == frames
-        assert not wire.congested
+        assert (wire.crowded, wire.congested) == (False, False)

@@ -110,6 +110,7 @@ class _Wire:
     host: Host
     peer: str
     congested: bool = False
+    crowded: bool = False
 
     def send(self, frames: list[bytes]) -> int:
         if not self.process.has_crashed:
