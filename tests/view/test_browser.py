@@ -4,7 +4,7 @@ import networkx as nx
 from playwright.async_api import expect
 
 import routerctl
-from routerctl.view.scene import MOST_NODES, NEIGHBOURHOOD_NODES
+from routerctl.view.scene import LIMITS, NEIGHBOURHOOD_NODES
 from tests.integration.support import processes_in
 from tests.view.support import MARKUP, browsing, click, web_command
 
@@ -17,7 +17,7 @@ async def test_a_cut_link_shows_the_bypass_and_then_the_new_epoch(tmp_path):
     )
     graph.add_weighted_edges_from([(MARKUP, "d", 3), ("d", "c", 3)])
 
-    async with routerctl.Lab(graph, net=tmp_path / "net", scheme="shortest") as lab:
+    async with routerctl.Lab(graph, net=tmp_path / "net", scheme="shortest", hello_ms=200) as lab:
         with web_command("--net", lab.net) as url:
             async with browsing(url) as page:
                 legs, history = page.locator("#route .leg p"), page.locator(".history button")
@@ -55,6 +55,7 @@ async def test_a_cut_link_shows_the_bypass_and_then_the_new_epoch(tmp_path):
                 await expect(legs).to_have_text([f"a → {MARKUP} → c"])
 
                 await page.get_by_role("button", name="Distributions").click()
+                await expect(page.locator(".histogram")).to_have_count(3)
                 await page.get_by_label("Count real packets").click()
                 await expect(page.locator("#figures")).to_contain_text("Packets that have crossed")
                 await expect(page.locator("img")).to_have_count(0)
@@ -64,7 +65,7 @@ async def test_a_cut_link_shows_the_bypass_and_then_the_new_epoch(tmp_path):
 
 
 async def test_a_huge_plan_shows_the_neighbourhood_of_what_is_found(tmp_path):
-    plan = routerctl.build(f"powerlaw:{MOST_NODES + 1},degree=4")
+    plan = routerctl.build(f"powerlaw:{LIMITS.nodes + 1},degree=4")
     plan.save(tmp_path / "huge.plan")
     route = plan.route("9999", "7777")
 
@@ -80,6 +81,5 @@ async def test_a_huge_plan_shows_the_neighbourhood_of_what_is_found(tmp_path):
             await expect(page.locator("#route .tiles b").nth(1)).to_have_text(str(route.cost))
             await expect(page.locator("#overlay .shortest")).to_have_count(1)
 
-            await page.reload()
-            await page.get_by_role("button", name="Distributions").click()
-            await expect(page.locator(".histogram")).to_have_count(3)
+            await page.reload()  # The token has left the address, and is still known.
+            await expect(page.locator("#title")).to_have_text("huge.plan")

@@ -1,6 +1,8 @@
 """Pictures in files and in notebooks."""
 
 import copy
+import dataclasses
+import json
 import logging
 import pickle
 import sys
@@ -22,7 +24,8 @@ from tests.view.support import MARKUP
 def command(worked, tmp_path, monkeypatch, capsys):
     """Runs routerctl beside worked.plan, and returns its status and its complaints."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(logging.getLogger("routerctl"), "handlers", [])  # `main` sets them.
+    for package in ("routerctl", "routerd"):
+        monkeypatch.setattr(logging.getLogger(package), "handlers", [])  # `main` sets them.
     worked.save("worked.plan")
 
     def run(*args):
@@ -43,7 +46,7 @@ def test_a_route_is_drawn_with_its_legs_and_always_the_same(command, tmp_path):
         assert command("draw", "worked.plan", "u", "v", "-o", name) == (0, "")
     svg = (tmp_path / "one.svg").read_bytes()
     assert svg == (tmp_path / "two.SVG").read_bytes()
-    legend = {"up the tree of M (6)", "down the tree of M (5)", "a shortest path (4)"}
+    legend = {"up the tree of M, cost 6", "down the tree of M, cost 5", "a shortest path, cost 4"}
     assert {*"uxvLMab", "u → v: cost 11, stretch 2.750", *legend} <= set(texts(svg))
 
 
@@ -62,7 +65,7 @@ def test_a_png_has_the_colours_of_the_page(command):
 def test_a_lost_packet_is_drawn_and_fails(command, tmp_path):
     routerctl.build(nx.Graph(["ab", "cd"])).save("split.plan")
     assert command("draw", "split.plan", "a", "d", "-o", "lost.svg")[0] == 1
-    assert "a → d: lost at a, other_component" in texts((tmp_path / "lost.svg").read_bytes())
+    assert "a → d: lost, other_component" in texts((tmp_path / "lost.svg").read_bytes())
 
 
 @pytest.mark.parametrize(
@@ -105,9 +108,20 @@ def test_a_route_in_a_notebook_has_its_plans_landmarks(worked):
 def test_a_copied_route_leaves_its_plan_behind(worked):
     route = worked.route("u", "v")
     assert len(pickle.dumps(route)) < 1000
+    assert len(json.dumps(dataclasses.asdict(route))) < 1000
     for copied in (pickle.loads(pickle.dumps(route)), copy.deepcopy(route)):
         assert copied == route
         assert copied._repr_svg_() is None
+
+
+def test_a_short_route_on_a_large_map_is_drawn_close_up():
+    plan = routerctl.build("grid:20x20")
+    near, far = (texts(plan.route("0", end)._repr_svg_()) for end in ("2", "399"))
+    assert {"0", "1", "2", "21"} <= set(near)
+    assert [any(text.startswith("Only") for text in drawn) for drawn in (near, far)] == [
+        True,
+        False,
+    ]
 
 
 def test_a_large_plan_gives_a_notebook_a_small_picture():

@@ -1,5 +1,6 @@
 """What is drawn, and where."""
 
+from collections import Counter
 from dataclasses import replace
 
 import networkx as nx
@@ -10,12 +11,13 @@ from scipy.spatial.distance import pdist
 import routerctl
 from routerctl.plan.clusters import cluster
 from routerctl.view.details import MOST_ROWS, details
-from routerctl.view.scene import NEIGHBOURHOOD_LINKS, NEIGHBOURHOOD_NODES, scene_of
+from routerctl.view.figures import measure
+from routerctl.view.scene import LIMITS, NEIGHBOURHOOD_LINKS, NEIGHBOURHOOD_NODES, Limits, scene_of
 
 
-def scene(graph, around=(), **limits):
+def scene(graph, around=(), limits=LIMITS):
     topology = graph if isinstance(graph, routerctl.Topology) else routerctl.load(graph)
-    return scene_of(topology, np.zeros(topology.node_count, int), around, **limits)
+    return scene_of(topology, np.zeros(topology.node_count, int), around, limits)
 
 
 def places(scene):
@@ -78,14 +80,15 @@ def test_opposite_arcs_are_one_link():
 def test_a_hub_does_not_crowd_the_other_nodes_out_of_a_neighbourhood():
     graph = nx.star_graph(3000)
     graph.add_edges_from([(1, "near"), ("near", "far")])
-    drawn = scene(graph, ["0", "1"], most_nodes=1000)
+    drawn = scene(graph, ["0", "1"], Limits(nodes=1000, links=5000))
     assert not drawn.is_whole
-    assert len(drawn.nodes) == NEIGHBOURHOOD_NODES
-    assert {"0", "1", "near"} <= places(drawn).keys()
+    assert NEIGHBOURHOOD_NODES / 2 <= len(drawn.nodes) <= NEIGHBOURHOOD_NODES
+    assert {"0", "1", "near", "far"} <= places(drawn).keys()
 
 
 def test_a_dense_neighbourhood_keeps_some_links_for_every_node():
     drawn = scene(nx.complete_graph(250), ["7"])
+    assert min(Counter(end for link in drawn.links for end in link[:2]).values()) > 2
     assert not drawn.is_whole
     assert len(drawn.links) == NEIGHBOURHOOD_LINKS
     assert sum(7 in link[:2] for link in drawn.links) == 249
@@ -112,3 +115,13 @@ def test_a_cluster_is_who_has_the_node_in_its_table(scheme):
         for member, next_hop in zip(members, next_hops, strict=True):
             assert graph.has_edge(node(member), node(next_hop))
             assert distance[node(next_hop)] == distance[node(member)] - 1
+
+
+@pytest.mark.parametrize(
+    "graph", [nx.empty_graph(1), nx.empty_graph(3), nx.path_graph(2), nx.DiGraph([(0, 1)])]
+)
+def test_a_plan_with_next_to_nothing_in_it_is_described(graph):
+    plan = routerctl.build(graph)
+    pairs = plan.verify().pairs
+    assert details(plan, "0")["cluster"]["count"] == pairs
+    assert measure(plan)["routes"] == 2 * pairs

@@ -81,6 +81,7 @@ def draw(
     """Draw a plan, with a node's cluster or with a route."""
     from routerctl.plan import Plan
     from routerctl.view import drawing
+    from routerctl.view.subject import one_node, one_route, whole_plan
     from routerd.files import replacing
 
     if (kind := _KINDS.get(output.suffix.lower())) is None:
@@ -89,14 +90,19 @@ def draw(
         raise InputError("--handshake goes with a route: give SRC and DST")
     require_writable(output, [path])
     plan = Plan.open(path)
-    focus = None if source is None else plan.topology.index(source)
-    route = None if destination is None else plan.route(source, destination, handshake=handshake)
-    picture = drawing.draw(plan.topology, plan, kind, drawing.FILE, route=route, focus=focus)
+    if source is None:
+        subject = whole_plan(plan)
+    elif destination is None:
+        subject = one_node(plan, plan.topology.index(source))
+    else:
+        route = plan.route(source, destination, handshake=handshake)
+        subject = one_route(plan.topology, plan, route)
+    picture = drawing.draw(subject, kind, drawing.FILE)
     with replacing(output) as file:
         file.write(picture)
     say(f"Wrote {output}.")
-    if route and not route.delivered:
-        _log.warning("the packet was lost: %s", route.reason)
+    if subject.journey and subject.journey.reason:
+        _log.warning("the packet was lost: %s", subject.journey.reason)
         raise typer.Exit(1)
 
 

@@ -27,12 +27,11 @@ class Hop(NamedTuple):
     cost: float
 
 
-@dataclass(frozen=True)
 class Backdrop:
-    """What a route is drawn on. It may be huge, so a pickled or copied route goes without."""
+    """What a route is drawn on. It may be huge, so pickles, deep copies and `asdict` have None."""
 
-    topology: Topology
-    plan: Plan | None = None
+    def __init__(self, topology: Topology, plan: Plan | None = None) -> None:
+        self.topology, self.plan = topology, plan
 
     def __reduce__(self) -> tuple[type[None], tuple[()]]:
         return type(None), ()
@@ -59,10 +58,11 @@ class Route:
     def _repr_svg_(self) -> str | None:
         """Show the route in a notebook."""
         from routerctl.view.drawing import NOTEBOOK, draw
+        from routerctl.view.subject import one_route
 
         if (on := self._backdrop) is None:
             return None
-        return draw(on.topology, on.plan, "svg", NOTEBOOK, route=self).decode()
+        return draw(one_route(on.topology, on.plan, self), "svg", NOTEBOOK).decode()
 
     def as_json(self) -> dict[str, Any]:
         """Return what `routerctl route --json` prints."""

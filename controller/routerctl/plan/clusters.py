@@ -4,28 +4,30 @@ from __future__ import annotations
 
 import numpy as np
 
-from routerctl.arrays import Ints
+from routerctl.arrays import Ints, starts_of
 from routerctl.plan.plan import Plan
 
 
 def cluster(plan: Plan, root: int) -> tuple[Ints, Ints]:
-    """Return the nodes whose tables have a tree of `root` or a path to it, and each one's next hop.
+    """Return the other nodes that have `root`'s tree or a path to it, and each one's next hop."""
+    store = plan._store
 
-    The root is not among them.
-    """
-    read, stored = plan._store.read, plan._store.arrays
-    members, ports = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
-    if "trees.root" in stored:
-        rows = np.flatnonzero(read("trees.root") == root)
-        members.append(np.searchsorted(read("trees.starts"), rows, side="right") - 1)
-        ports.append(read("trees.up")[rows])
-    if "paths.target" in stored:
-        rows = np.flatnonzero((read("paths.target") == root) & (read("paths.length") > 0))
-        members.append(np.searchsorted(read("paths.starts"), rows, side="right") - 1)
-        firsts = np.cumsum(read("paths.length"), dtype=np.int64) - read("paths.length")
-        ports.append(read("paths.ports")[firsts[rows]])
-    nodes, port = np.concatenate(members), np.concatenate(ports)
-    nodes, port = nodes[nodes != root], port[nodes != root]
-    if not len(nodes):
-        return nodes, nodes
-    return nodes, read("ports.neighbour")[read("ports.starts")[nodes] + port]
+    def read(name: str, rows: Ints) -> Ints:
+        """A plan leaves out a column that is all zeros."""
+        return store.read(name)[rows] if name in store.arrays else np.zeros(len(rows), np.int64)
+
+    def rows_about_root(table: str, column: str) -> tuple[Ints, Ints]:
+        """Return the rows, and whose they are."""
+        if f"{table}.starts" not in store.arrays:
+            return np.zeros(0, np.int64), np.zeros(0, np.int64)
+        rows = np.flatnonzero(store.read(f"{table}.{column}") == root)
+        owners = np.searchsorted(store.read(f"{table}.starts"), rows, side="right") - 1
+        return rows[owners != root], owners[owners != root]
+
+    rows, nodes = rows_about_root("trees", "root")
+    ports = read("trees.up", rows)
+    rows, owners = rows_about_root("paths", "target")
+    if len(rows):
+        first_ports = read("paths.ports", starts_of(store.read("paths.length"))[rows])
+        nodes, ports = np.append(nodes, owners), np.append(ports, first_ports)
+    return nodes, read("ports.neighbour", read("ports.starts", nodes).astype(np.int64) + ports)

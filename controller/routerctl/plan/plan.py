@@ -53,8 +53,9 @@ class Plan:
     def _repr_svg_(self) -> str:
         """Show the plan in a notebook."""
         from routerctl.view.drawing import NOTEBOOK, draw
+        from routerctl.view.subject import whole_plan
 
-        return draw(self.topology, self, "svg", NOTEBOOK).decode()
+        return draw(whole_plan(self), "svg", NOTEBOOK).decode()
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the routers that `route` has started, which cannot be pickled."""

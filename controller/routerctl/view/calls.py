@@ -35,11 +35,8 @@ class Calls:
 
     async def scene(self, asked: Json) -> Json:
         source, (wanted, running) = self._source, self._source.plans()
-        # A node that was selected may have left since.
-        around = set(_names(asked, "around") or ()).intersection(wanted.topology.names)
-        scene = await asyncio.to_thread(
-            scene_of, wanted.topology, running.per_node("level"), sorted(around)
-        )
+        around, levels = _names(asked, "around") or (), running.per_node("level")
+        scene = await asyncio.to_thread(scene_of, wanted.topology, levels, around)
         return vars(scene) | {
             "kind": source.kind,
             "title": source.title,
@@ -51,6 +48,7 @@ class Calls:
                 "symbols": [symbol._asdict() for symbol in style.SYMBOLS],
                 "colours": style.COLOURS,
                 "steps": style.STEP_COLOURS,
+                "most_all_named": style.MOST_NODES_ALL_NAMED,
                 "most_letters": style.MOST_LABEL_LETTERS,
             },
         }

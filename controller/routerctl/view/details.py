@@ -8,7 +8,7 @@ from typing import Any
 
 from routerctl.plan import Plan
 from routerctl.plan.clusters import cluster
-from routerctl.view.scene import MOST_NODES
+from routerctl.view.scene import LIMITS
 from routerd.core.table import Table
 
 MOST_ROWS = 200
@@ -24,6 +24,7 @@ def details(plan: Plan, name: str, shown: Container[str] | None = None) -> dict[
     def about(other: int, **facts: object) -> dict[str, Any]:
         return {"name": names[other], "level": int(levels[other]), **facts}
 
+    pivots = {way.root: way for way in table.label.pivots}  # One may serve several levels.
     trees = sorted(table.trees.items(), key=lambda item: item[1].distance)
     members, parents = (column.tolist() for column in cluster(plan, node))
     branches = (
@@ -38,9 +39,8 @@ def details(plan: Plan, name: str, shown: Container[str] | None = None) -> dict[
         label_bytes=int(plan.per_node("label_bytes")[node]),
         label=[
             about(way.root, distance=cost(way.distance), number=way.number, ports=list(way.ports))
-            | {"is_pivot": offers is table.label.pivots}
-            for offers in (table.label.pivots, table.label.extras)
-            for way in offers
+            | {"is_pivot": way.root in pivots}
+            for way in [*pivots.values(), *table.label.extras]
         ],
         trees=_some(
             about(
@@ -62,7 +62,7 @@ def details(plan: Plan, name: str, shown: Container[str] | None = None) -> dict[
             for port, neighbour in enumerate(table.config.ports.neighbour)
         ),
         cluster=_some(about(member) for member in members),
-        branches=list(islice(branches, MOST_NODES)),
+        branches=list(islice(branches, LIMITS.nodes)),
     )
 
 

@@ -6,41 +6,36 @@ import io
 import logging
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
-import numpy as np
 from matplotlib import style
 
 from routerctl.cli.show import number
-from routerctl.evaluate.routes import Route
-from routerctl.plan import Plan
-from routerctl.plan.clusters import cluster
-from routerctl.topology.model import Topology
 from routerctl.view.canvas import STYLE, Canvas, text_width
-from routerctl.view.journey import Journey, journey_of
-from routerctl.view.picture import Picture, badge, shortened
-from routerctl.view.scene import MOST_LINKS, MOST_NODES, Scene, caption, scene_of
-from routerctl.view.style import COLOURS, SYMBOLS, symbol_of
+from routerctl.view.journey import Journey
+from routerctl.view.picture import Picture, badge
+from routerctl.view.scene import LIMITS, Limits, Scene, close_up, scene_of
+from routerctl.view.style import COLOURS, SYMBOLS, Symbol, shortened, symbol_of
+from routerctl.view.subject import Subject
 
 
-@dataclass(frozen=True)
-class Sheet:
+class Sheet(NamedTuple):
     width_px: int
-    most_nodes: int
-    most_links: int
+    limits: Limits
 
 
-FILE = Sheet(1100, MOST_NODES, MOST_LINKS)
+FILE = Sheet(1100, LIMITS)
 # A notebook keeps every picture that it has shown.
-NOTEBOOK = Sheet(720, 1000, 3000)
+NOTEBOOK = Sheet(660, Limits(nodes=1000, links=3000))
 
 _EDGE_PX = 16
 _ROW_PX = 22
+_TITLE_PX = 16
 _TEXT_PX = 12
 _KEY_PX = 28
 _MOST_LEGS_LISTED = 12
+_MOST_LEG_LETTERS = 60
 
 _Entry = tuple[Callable[[complex], None], str]
 """Of a legend: what draws its key at a point, and its text."""
@@ -48,102 +43,70 @@ _Entry = tuple[Callable[[complex], None], str]
 _log = logging.getLogger(__name__)
 
 
-def draw(
-    topology: Topology,
-    plan: Plan | None,
-    kind: Literal["svg", "png"],
-    sheet: Sheet,
-    *,
-    route: Route | None = None,
-    focus: int | None = None,
-) -> bytes:
-    """Draw a route or a node's cluster, or neither. Without a plan, no node is a landmark."""
-    names = topology.names
-    journey = journey_of(topology, route) if route else None
-    selected, wanted, branches = [], [], []
-    title = caption(plan) if plan else topology.summary()
-    headings = [title]
+def draw(subject: Subject, kind: Literal["svg", "png"], sheet: Sheet) -> bytes:
+    journey, selected = subject.journey, subject.selected
+    around = journey.nodes if journey else selected
+    scene = scene_of(subject.topology, subject.levels, around, sheet.limits)
     if journey:
-        selected = [journey.src, journey.dst]
-        wanted = [*selected, *(leg.path[-1] for leg in journey.legs), *journey.names]
-        headings.insert(0, _outcome(journey))
-    elif plan and focus is not None:
-        selected = wanted = [names[focus]]
-        branches = [(names[a], names[b]) for a, b in zip(*cluster(plan, focus), strict=True)]
-        headings.insert(0, _standing(plan, focus, len(branches) + 1))
-    levels = plan.per_node("level") if plan else np.zeros(len(names), np.int64)
-    scene = scene_of(
-        topology, levels, wanted, most_nodes=sheet.most_nodes, most_links=sheet.most_links
-    )
+        scene = close_up(scene, set(journey.nodes))
+    notes = [subject.caption]
     if not scene.is_whole:
-        centre = (
-            "the route" if journey else shortened(selected[0]) if selected else "the top landmarks"
-        )
-        headings.append(f"Only {len(scene.nodes):,} nodes around {centre} are drawn.")
+        centre = "it" if selected else "the highest landmarks"
+        notes.append(f"Only {len(scene.nodes):,} nodes around {centre} are drawn.")
 
     with style.context(["default", STYLE]), warnings.catch_warnings(record=True) as complaints:
         warnings.simplefilter("always")
         canvas, file = Canvas(sheet.width_px), io.BytesIO()
-        picture = Picture(canvas, scene, top=_head(canvas, headings))
+        picture = Picture(canvas, scene, top=_head(canvas, subject.title, notes))
         picture.links(faint=bool(journey))
-        picture.cluster(branches)
-        picture.nodes(dict(branches), faint=bool(journey))
+        picture.tree(subject.next_hops)
+        picture.nodes(subject.next_hops, faint=bool(journey))
         if journey:
             picture.journey(journey)
         picture.rings(selected)
-        picture.labels(selected, wanted)
+        picture.labels(selected, journey.named if journey else selected)
         picture.costs()
-        rows = [list(_keys(canvas, scene, bool(branches))), list(_legs(canvas, journey))]
+        rows = [list(_keys(canvas, scene, bool(subject.next_hops))), list(_legs(canvas, journey))]
         canvas.save(file, kind, height=_list(canvas, rows, picture.bottom))
     if kind == "png" and any("Glyph" in str(complaint.message) for complaint in complaints):
         _log.warning("the font lacks some letters of these names; an .svg has them all")
     return file.getvalue()
 
 
-def _outcome(journey: Journey) -> str:
-    ends = f"{shortened(journey.src)} → {shortened(journey.dst)}"
-    if journey.cost is None:
-        return f"{ends}: lost at {shortened(journey.path[-1])}, {journey.reason}"
-    stretch = f", stretch {journey.stretch:.3f}" if journey.stretch else ""
-    return f"{ends}: cost {number(journey.cost)}{stretch}"
-
-
-def _standing(plan: Plan, node: int, cluster_size: int) -> str:
-    level, entries = plan.per_node("level")[node], plan.per_node("entries")[node]
-    name = shortened(plan.topology.names[node])
-    return f"{name}: level {level}, a table of {entries:,}, a cluster of {cluster_size:,}"
-
-
-def _head(canvas: Canvas, headings: list[str]) -> float:
-    """Write the headings, small enough to fit, and return where they end."""
-    for row, text in enumerate(headings):
-        is_title = row == 0 and len(headings) > 1 and " · " not in text
-        size: float = 16 if is_title else _TEXT_PX
-        size *= min((canvas.width - 2 * _EDGE_PX) / text_width(text, size, bold=is_title), 1)
-        colour = COLOURS["ink" if is_title else "muted"]
-        canvas.text(
-            complex(_EDGE_PX, (row + 1) * _ROW_PX), text, size, colour=colour, bold=is_title
-        )
-    return len(headings) * _ROW_PX
+def _head(canvas: Canvas, title: str, notes: list[str]) -> float:
+    """Write the heading, small enough to fit, and return where it ends."""
+    lines = [(title, _TITLE_PX, "ink"), *((note, _TEXT_PX, "muted") for note in notes)]
+    for row, (text, size, colour) in enumerate(lines, 1):
+        point, bold = complex(_EDGE_PX, row * _ROW_PX), row == 1
+        fit = min((canvas.width - 2 * _EDGE_PX) / text_width(text, size, bold=bold), 1)
+        canvas.text(point, text, fit * size, colour=COLOURS[colour], bold=bold)
+    return len(lines) * _ROW_PX
 
 
 def _keys(canvas: Canvas, scene: Scene, has_cluster: bool) -> Iterator[_Entry]:
     present = {symbol_of(node.level).name for node in scene.nodes}
     for symbol in SYMBOLS:
         if symbol.name in present:
-            yield (lambda at, symbol=symbol: canvas.symbols([at], symbol, 8)), symbol.name  # type: ignore[misc]
+            yield partial(_symbol, canvas, symbol), symbol.name
     if has_cluster:
-        yield partial(_stroke, canvas, COLOURS["cluster"], 5), "its cluster, and the tree over it"
+        yield partial(_stroke, canvas, COLOURS["cluster"], 4), "its cluster and tree"
 
 
 def _legs(canvas: Canvas, journey: Journey | None) -> Iterator[_Entry]:
     if journey is None:
         return
     for count, leg in enumerate(journey.legs[:_MOST_LEGS_LISTED], 1):
-        yield partial(badge, canvas, count=count, leg=leg), f"{leg.why[:80]} ({number(leg.cost)})"
+        yield (
+            partial(badge, canvas, count=count, leg=leg),
+            f"{shortened(leg.why, _MOST_LEG_LETTERS)}, cost {number(leg.cost)}",
+        )
     if journey.shortest_cost:
-        text = f"a shortest path ({number(journey.shortest_cost)})"
+        text = f"a shortest path, cost {number(journey.shortest_cost)}"
         yield partial(_stroke, canvas, COLOURS["shortest"], 11), text
+
+
+def _symbol(canvas: Canvas, symbol: Symbol, at: complex) -> None:
+    canvas.symbols([at], symbol, 7)
 
 
 def _stroke(canvas: Canvas, colour: str, width: float, at: complex) -> None:

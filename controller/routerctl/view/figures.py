@@ -23,7 +23,7 @@ MOST_PAIRS = 1000
 MOST_HOPS = 150_000
 
 _MOST_BINS = 20
-_MOST_LISTED = 8
+_MOST_LISTED = 5
 
 
 def measure(plan: Plan) -> dict[str, Any]:
@@ -60,7 +60,7 @@ def measure(plan: Plan) -> dict[str, Any]:
         "shortest": sum(stretch == 1 for stretch in stretches.values()),
         "stretch": histogram(np.array(list(stretches.values())), start=1),
         "entries": histogram(plan.per_node("entries"), start=0, least_width=1),
-        "load": histogram(loads, start=0),
+        "load": histogram(loads, start=0, least_width=0.001),
         "worst": [
             {"src": names[a], "dst": names[b], "stretch": stretches[a, b]}
             for a, b in worst

@@ -15,12 +15,20 @@ from routerctl.topology.model import Topology
 Matrix = Any
 """A sparse array of SciPy's, in compressed rows."""
 
+_LEAST_SHARE = 4
+
+
+@lru_cache(maxsize=2)
+def numbers(topology: Topology) -> dict[str, int]:
+    """Return each name's node. Unlike `Topology.index`, it takes no name for a graph's object."""
+    return {name: node for node, name in enumerate(topology.names)}
+
 
 @lru_cache(maxsize=2)
 def arcs(topology: Topology) -> Matrix:
     """Return the weight of each way that a packet may cross a link."""
-    ends, shape = (topology.sources, topology.targets), (topology.node_count,) * 2
-    listed = csr_array((topology.weights.astype(float), np.int32(ends)), shape=shape)  # type: ignore[arg-type]
+    ends = topology.sources.astype(np.int32), topology.targets.astype(np.int32)
+    listed = csr_array((topology.weights.astype(float), ends), shape=(topology.node_count,) * 2)
     return listed if topology.directed else (listed + listed.T).tocsr()
 
 
@@ -43,19 +51,21 @@ def shortest_path(topology: Topology, source: int, destination: int) -> tuple[li
 
 
 def neighbourhood(topology: Topology, seeds: list[int], rank: Ints, count: int) -> Ints:
-    """Return the seeds and the nodes around them, until there are `count`.
+    """Return the seeds, and ring by ring the nodes around them, until there are `count`.
 
-    The nodes of each ring take turns to add a neighbour, the highest in rank first, so that a
-    hub cannot crowd out the others.
+    The nodes of a ring share the room, so that a hub cannot crowd out the others. A hub gives an
+    even sample of its neighbours, from the highest in rank to the lowest.
     """
     links = adjacency(topology)
     chosen = dict.fromkeys(seeds)
     ring = list(chosen)
     while ring and len(chosen) < count:
+        share = max(count // len(ring), _LEAST_SHARE)
         offers: list[tuple[int, int]] = []
         for node in ring:
             around = links.indices[links.indptr[node] : links.indptr[node + 1]]
-            offers += enumerate(around[np.argsort(-rank[around], kind="stable")[:count]].tolist())
+            ranked = around[np.argsort(-rank[around], kind="stable")]
+            offers += enumerate(ranked[:: max(len(around) // share, 1)].tolist())
         new = dict.fromkeys(node for _, node in sorted(offers) if node not in chosen)
         ring = list(new)[: count - len(chosen)]
         chosen |= dict.fromkeys(ring)

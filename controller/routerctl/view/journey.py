@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from routerctl.cli.show import explain
 from routerctl.evaluate.distances import link_weight
 from routerctl.evaluate.routes import Hop, Route
 from routerctl.topology.model import Topology
-from routerctl.view.graph import shortest_path
+from routerctl.view.graph import numbers, shortest_path
+
+_MOST_NAMED = 16
+_STEPS_WITH_A_ROOT = ("tree_up", "tree_down", "probe")
 
 
 @dataclass(frozen=True)
@@ -35,37 +39,26 @@ class Journey:
     """Empty if there is no way."""
     shortest_cost: float | None
     stretch: float | None
-
-    @property
-    def names(self) -> list[str]:
-        """The nodes that a picture of it needs."""
-        return list(dict.fromkeys([self.src, self.dst, *self.path, *self.shortest]))
+    nodes: list[str]
+    """All that a picture needs, with the roots of the trees, which a packet may never reach."""
+    named: list[str]
+    """Those of them that deserve a name there, the most deserving first."""
 
 
 def journey_of(topology: Topology, route: Route) -> Journey:
     """`topology` is that of the plan which routed the packet."""
-    told = route.as_json()
-    path, number = (
-        told["path"],
-        {name: topology.index(name) for name in (told["dst"], *told["path"])},
-    )
-    nodes, distance = shortest_path(topology, number[path[0]], number[told["dst"]])
+    told, number = route.as_json(), numbers(topology)
+    src, dst, path = told["src"], told["dst"], told["path"]
+    way, distance = shortest_path(topology, number[src], number[dst])
     # Of several shortest paths, the one to show is the one that was taken.
-    shortest = path if route.weight == distance else [topology.names[node] for node in nodes]
-
-    legs, start = [], 0
-    for (step, why), hops in groupby(route.hops, key=lambda hop: (hop.step, _why(hop))):
-        end = start + len(list(hops))
-        weights = (
-            link_weight(topology, number[path[i]], number[path[i + 1]]) for i in range(start, end)
-        )
-        legs.append(
-            Leg(step, why, path[start : end + 1], topology.cost(sum(filter(None, weights))))
-        )
-        start = end
+    shortest = path if route.weight == distance else [topology.names[node] for node in way]
+    legs = list(_legs(topology, route.hops, path))
+    roots = [hop.root for hop in route.hops if hop.step in _STEPS_WITH_A_ROOT]
+    turns = list(dict.fromkeys([src, dst, *roots, *(leg.path[-1] for leg in legs)]))
+    nodes = list(dict.fromkeys([*turns, *path, *shortest]))
     return Journey(
-        src=told["src"],
-        dst=told["dst"],
+        src=src,
+        dst=dst,
         path=path,
         legs=legs,
         cost=route.cost,
@@ -73,7 +66,18 @@ def journey_of(topology: Topology, route: Route) -> Journey:
         shortest=shortest,
         shortest_cost=topology.cost(distance) if shortest else None,
         stretch=route.weight / distance if route.weight else None,
+        nodes=nodes,
+        named=nodes if len(nodes) <= _MOST_NAMED else turns,
     )
+
+
+def _legs(topology: Topology, hops: list[Hop], path: list[str]) -> Iterator[Leg]:
+    number, start = numbers(topology), 0
+    for (step, why), alike in groupby(hops, key=lambda hop: (hop.step, _why(hop))):
+        names = path[start : start + len(list(alike)) + 1]
+        weight = sum(link_weight(topology, number[a], number[b]) or 0 for a, b in pairwise(names))
+        yield Leg(step, why, names, topology.cost(weight))
+        start += len(names) - 1
 
 
 def _why(hop: Hop) -> str:

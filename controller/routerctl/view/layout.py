@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -24,40 +22,36 @@ _PARTING_ROUNDS = 30
 _SETTLING_ROUNDS = 60
 
 
-class Layout(NamedTuple):
-    points: Points
-    """With y downwards, as on a screen."""
-    is_geographic: bool
+def lay_out(topology: Topology, nodes: Ints) -> Points:
+    """Place some nodes by their coordinates if most have them, or else by their links.
 
-
-def lay_out(topology: Topology, nodes: Ints) -> Layout:
-    """Place some nodes: by their coordinates if most have them, and else by their links."""
+    y runs downwards, as on a screen.
+    """
     links = adjacency(topology)[nodes][:, nodes]
-    points, is_geographic = _coordinates(topology, nodes)
+    points = _coordinates(topology, nodes)
     known = np.isfinite(points)
     if 2 * known.sum() >= len(nodes) and len(np.unique(points[known])) > 1:
         points = _amid_neighbours(points, links)
     else:
-        points, is_geographic = arrange(links), False
+        points = arrange(links)
     sizes_apart = 2.4 if len(nodes) <= _MOST_NODES_KEPT_WIDE else 1.3
-    points = _part(_fitted(points), sizes_apart * node_size_px(len(nodes)))
-    return Layout(_fitted(points), is_geographic)
+    points = _part(fitted(points), sizes_apart * node_size_px(len(nodes)))
+    return fitted(points)
 
 
-def _coordinates(topology: Topology, nodes: Ints) -> tuple[Points, bool]:
-    """Return NaN for a node that has none, and whether they are degrees."""
+def _coordinates(topology: Topology, nodes: Ints) -> Points:
+    """Return NaN for a node that has none."""
     axes = {name: values[nodes] for name, values in topology.node_data.items()}
     for east, north in [("longitude", "latitude"), ("x", "y")]:
         if east in axes and north in axes and np.isfinite(axes[east] + axes[north]).any():
             x, y = axes[east], axes[north]
-            is_geographic = degree_axes(axes) == (east, north) == ("longitude", "latitude")
-            if is_geographic:
+            if east == "longitude" and degree_axes(axes):
                 # Cut the globe where it is emptiest, and keep shapes true at the middle latitude.
                 meridians = np.sort(x[np.isfinite(x)] % 360)
                 west = meridians[np.diff(meridians, prepend=meridians[-1] - 360).argmax()]
                 x = (x % 360 - west) % 360 * np.cos(np.radians(np.nanmean(y)))
-            return x - 1j * y, is_geographic
-    return np.full(len(nodes), np.nan, complex), False
+            return x - 1j * y
+    return np.full(len(nodes), np.nan, complex)
 
 
 def _amid_neighbours(points: Points, links: Matrix) -> Points:
@@ -74,7 +68,7 @@ def _amid_neighbours(points: Points, links: Matrix) -> Points:
     if not placed.all():
         x, y = points[placed].real, points[placed].imag
         side = max(np.ptp(x), np.ptp(y))
-        rest = _fitted(arrange(links[~placed][:, ~placed])) * side / EXTENT / 5
+        rest = fitted(arrange(links[~placed][:, ~placed])) * side / EXTENT / 5
         points[~placed] = rest + complex(x.min(), y.max() + side / 20)
     return points
 
@@ -100,6 +94,7 @@ def _part(points: Points, spacing: float) -> Points:
     return np.asarray(points)
 
 
-def _fitted(points: Points) -> Points:
+def fitted(points: Points) -> Points:
+    """Move and scale points, so that they run from 0 to EXTENT along the longer side."""
     points = points - complex(points.real.min(), points.imag.min())
     return np.asarray(points * EXTENT / (max(points.real.max(), points.imag.max()) or 1))

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from itertools import pairwise
 
 from routerctl.cli.show import number
 from routerctl.view.canvas import Canvas, Segment, text_width
 from routerctl.view.journey import Journey, Leg
 from routerctl.view.labels import Space
+from routerctl.view.layout import EXTENT
 from routerctl.view.scene import Scene
 from routerctl.view.style import (
     COLOURS,
-    MOST_LABEL_LETTERS,
+    MOST_NODES_ALL_NAMED,
     STEP_COLOURS,
     SYMBOLS,
     Symbol,
+    shortened,
     symbol_of,
 )
 
@@ -25,7 +27,7 @@ BADGE_PX = 17
 
 _LABEL_PX = 12
 _MOST_HEIGHT = 0.8  # Of the width.
-_MOST_NODES_ALL_NAMED = 150
+_MOST_PX_APART = 170  # Or a few nodes would be lost on a large sheet.
 _MOST_OTHER_LABELS = 40
 
 
@@ -37,6 +39,7 @@ class Picture:
         width, height = max(n.x for n in scene.nodes), max(n.y for n in scene.nodes)
         room = canvas.width - 2 * MARGIN_PX
         scale = min(room / (width or 1), _MOST_HEIGHT * room / (height or 1))
+        scale = min(scale, _MOST_PX_APART * len(scene.nodes) ** 0.5 / EXTENT)
         corner = complex((canvas.width - scale * width) / 2, top + MARGIN_PX)
         self.bottom = top + scale * height + 2 * MARGIN_PX
         self._nodes = {node.name: node for node in scene.nodes}
@@ -56,10 +59,10 @@ class Picture:
         ]
         self._canvas.arrowheads(one_way, COLOURS["link"], 3 + 4 * width)
 
-    def cluster(self, branches: Sequence[tuple[str, str]]) -> None:
-        shown = [branch for branch in branches if all(name in self._at for name in branch)]
-        tree = [(self._at[member], self._at[parent]) for member, parent in shown]
-        self._canvas.lines(tree, COLOURS["cluster"], max(self._size / 4, 1.5))
+    def tree(self, next_hops: Mapping[str, str]) -> None:
+        at = self._at
+        branches = [(at[a], at[b]) for a, b in next_hops.items() if a in at and b in at]
+        self._canvas.lines(branches, COLOURS["cluster"], max(self._size / 4, 1.5))
 
     def nodes(self, members: Container[str], *, faint: bool) -> None:
         member = SYMBOLS[0]._replace(colour=COLOURS["member"])
@@ -81,13 +84,11 @@ class Picture:
         ]
         for leg, segments in zip(journey.legs, hops, strict=True):
             self._leg(leg, segments)
-        for name in journey.names:
-            canvas.symbols([self._at[name]], self._symbol(name), self._size)
+        for name in journey.nodes:
+            if name in journey.named or self._radius(name) >= ROUTE_PX:  # Or they would hide it.
+                canvas.symbols([self._at[name]], self._symbol(name), self._size)
         for count, (leg, segments) in enumerate(zip(journey.legs, hops, strict=True), 1):
-            start, end = max(segments, key=lambda hop: abs(hop[1] - hop[0]))
-            middle = (start + end) / 2
-            if abs(end - start) < 3.5 * BADGE_PX:  # It would hide the hop.
-                middle += 1j * BADGE_PX * (end - start) / (abs(end - start) or 1)
+            middle = self._badge_place(*max(segments, key=lambda hop: abs(hop[1] - hop[0])))
             badge(canvas, middle, count, leg)
             self._space.take(middle, complex(BADGE_PX, BADGE_PX))
         if journey.reason:
@@ -103,6 +104,8 @@ class Picture:
         for link in self._scene.links if self._scene.shows_costs else ():
             costs = dict.fromkeys([link.cost, link.cost_back or link.cost])
             text, middle = " / ".join(map(number, costs)), (points[link.a] + points[link.b]) / 2
+            along = (points[link.b] - points[link.a]) / 8
+            self._space.take_line(middle - along, middle + along, ROUTE_PX)
             size = complex(text_width(text, _LABEL_PX), _LABEL_PX)
             if centre := self._space.place(middle, 8, size, must=False):
                 self._canvas.text(
@@ -111,17 +114,16 @@ class Picture:
 
     def labels(self, selected: Sequence[str], wanted: Sequence[str]) -> None:
         """Name what is selected, and then as much as fits of the wanted and the prominent."""
-        all_named = len(self._nodes) <= _MOST_NODES_ALL_NAMED
+        all_named = len(self._nodes) <= MOST_NODES_ALL_NAMED
         prominent = sorted(self._scene.nodes, key=lambda node: (-node.level, -node.degree))
-        others = [node.name for node in prominent if all_named or node.level]
-        others = others if all_named else others[:_MOST_OTHER_LABELS]
+        landmarks = [node for node in prominent[:_MOST_OTHER_LABELS] if node.level]
+        others = [node.name for node in (prominent if all_named else landmarks)]
         names = list(dict.fromkeys([*selected, *wanted, *others]))
         for name in names:
             self._space.take(self._at[name], 1.6 * self._radius(name) * (1 + 1j))
         for name in names:
             text, is_selected = shortened(name), name in selected
-            size = _LABEL_PX + 2 * is_selected - (not all_named and name not in wanted)
-            bold = is_selected or (all_named and name in wanted)
+            size, bold = _LABEL_PX + 2 * is_selected, name in wanted
             box = complex(text_width(text, size, bold=bold) + 4, size + 3)
             radius = self._radius(name) + 6 * is_selected
             if centre := self._space.place(self._at[name], radius, box, must=is_selected):
@@ -139,6 +141,13 @@ class Picture:
         self._canvas.lines(segments, "white", ROUTE_PX + 2)
         self._canvas.lines(segments, colour, ROUTE_PX, dashed=leg.step == "bypass")
         self._canvas.arrowheads(heads, colour, 3.2 * ROUTE_PX)
+
+    def _badge_place(self, start: complex, end: complex) -> complex:
+        """Stand on a hop, or beside a short one, and if possible hide no node."""
+        along = end - start
+        aside = (abs(along) < 4 * BADGE_PX) * 1j * BADGE_PX * along / (abs(along) or 1)
+        places = [start + aside + share * along for share in (0.5, 0.38, 0.26)]
+        return min(places, key=lambda p: any(abs(p - at) < BADGE_PX for at in self._at.values()))
 
     def _hop(self, hop: tuple[str, str], keeps_right: bool) -> Segment:
         start, end = self._at[hop[0]], self._at[hop[1]]
@@ -159,7 +168,3 @@ def step_colour(leg: Leg) -> str:
 def badge(canvas: Canvas, point: complex, count: int, leg: Leg) -> None:
     canvas.marks([point], "o", BADGE_PX, mfc=step_colour(leg), mec="white", mew=1.5)
     canvas.text(point, str(count), 10, colour="white", bold=True, align="center")
-
-
-def shortened(name: str) -> str:
-    return name if len(name) <= MOST_LABEL_LETTERS else f"{name[: MOST_LABEL_LETTERS - 1]}…"

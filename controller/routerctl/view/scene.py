@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Container, Iterable
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,12 +12,20 @@ import numpy as np
 from routerctl.arrays import Ints
 from routerctl.plan import Plan
 from routerctl.topology.model import Topology
-from routerctl.view.graph import adjacency, arcs, neighbourhood
-from routerctl.view.layout import Layout, lay_out
-from routerctl.view.style import node_size_px
+from routerctl.view.graph import adjacency, arcs, neighbourhood, numbers
+from routerctl.view.layout import EXTENT, fitted, lay_out
+from routerctl.view.springs import Points
+from routerctl.view.style import MOST_NODES_ALL_NAMED, node_size_px
 
-MOST_NODES = 10_000
-MOST_LINKS = 25_000
+
+class Limits(NamedTuple):
+    """The most that is drawn whole."""
+
+    nodes: int
+    links: int
+
+
+LIMITS = Limits(nodes=10_000, links=25_000)
 NEIGHBOURHOOD_NODES = 300
 NEIGHBOURHOOD_LINKS = 1200
 
@@ -51,25 +59,19 @@ class Scene:
     nodes: list[Node]
     links: list[Link]
     is_whole: bool
-    is_geographic: bool
     shows_costs: bool
     node_size_px: float
     link_opacity: float
 
 
 def scene_of(
-    topology: Topology,
-    levels: Ints,
-    around: Iterable[str] = (),
-    *,
-    most_nodes: int = MOST_NODES,
-    most_links: int = MOST_LINKS,
+    topology: Topology, levels: Ints, around: Iterable[str] = (), limits: Limits = LIMITS
 ) -> Scene:
-    """`around` names the nodes that must be in it. Without any, the highest landmarks are."""
+    """`around` names the nodes to include, if they exist. By default, the highest landmarks."""
     degrees = np.diff(adjacency(topology).indptr)
-    seeds = [topology.index(name) for name in around]
+    seeds = [numbers(topology)[name] for name in around if name in numbers(topology)]
     nodes: Ints
-    if topology.node_count <= most_nodes and degrees.sum() // 2 <= most_links:
+    if topology.node_count <= limits.nodes and degrees.sum() // 2 <= limits.links:
         nodes, layout = np.arange(topology.node_count), _whole_layout(topology)
         links, is_whole = _links(topology, nodes), True
     else:
@@ -78,7 +80,7 @@ def scene_of(
         nodes = neighbourhood(topology, seeds, rank, NEIGHBOURHOOD_NODES)
         layout, is_whole = lay_out(topology, nodes), False
         links = _thinned(_links(topology, nodes), np.isin(nodes, seeds).tolist())
-    points = layout.points.round(1).tolist()
+    points = layout.round(1).tolist()
     ink = sum(abs(points[link.a] - points[link.b]) for link in links)
     return Scene(
         nodes=[
@@ -89,10 +91,34 @@ def scene_of(
         ],
         links=links,
         is_whole=is_whole,
-        is_geographic=layout.is_geographic,
         shows_costs=len(links) <= _MOST_LINKS_WITH_COSTS and topology.weight_name != "hops",
         link_opacity=round(min(_MOST_INK / (ink or 1), 1) ** 0.5, 2),
         node_size_px=round(node_size_px(len(nodes)), 1),
+    )
+
+
+def close_up(scene: Scene, names: Container[str]) -> Scene:
+    """Return the part around some nodes, if they would be too small to read in the whole."""
+    points = np.array([complex(node.x, node.y) for node in scene.nodes])
+    inner = points[[node.name in names for node in scene.nodes]]
+    span = max(np.ptp(inner.real), np.ptp(inner.imag))
+    if len(points) <= MOST_NODES_ALL_NAMED or span > EXTENT / 5:
+        return scene
+    middle = complex(inner.real.min() + inner.real.max(), inner.imag.min() + inner.imag.max()) / 2
+    apart, reach = points - middle, max(0.7 * span, EXTENT / 20)
+    kept = np.flatnonzero((abs(apart.real) <= 1.3 * reach) & (abs(apart.imag) <= reach)).tolist()
+    place = {old: new for new, old in enumerate(kept)}
+    moved = zip(kept, fitted(points[kept]).tolist(), strict=True)
+    return replace(
+        scene,
+        nodes=[scene.nodes[old]._replace(x=point.real, y=point.imag) for old, point in moved],
+        links=[
+            link._replace(a=place[link.a], b=place[link.b])
+            for link in scene.links
+            if link.a in place and link.b in place
+        ],
+        is_whole=False,
+        node_size_px=node_size_px(len(kept)),
     )
 
 
@@ -105,7 +131,7 @@ def caption(plan: Plan) -> str:
 
 
 @lru_cache(maxsize=2)
-def _whole_layout(topology: Topology) -> Layout:
+def _whole_layout(topology: Topology) -> Points:
     return lay_out(topology, np.arange(topology.node_count))
 
 

@@ -20,7 +20,7 @@ from routerctl.plan import Plan
 from routerctl.view.details import MOST_ROWS
 from routerctl.view.figures import histogram
 from routerctl.view.journey import journey_of
-from routerctl.view.scene import MOST_NODES
+from routerctl.view.scene import LIMITS
 from routerd import ControlError
 from routerd.core.epoch import epoch_counter
 
@@ -57,7 +57,7 @@ class LiveSource:
     """Packets are real."""
 
     def __init__(self, network: LiveNetwork) -> None:
-        self.network, self.title = network, str(network.folder.path)
+        self.network, self.title = network, network.folder.path.name
         self.kind = "hosts" if network.folder.holds_hosts() else "lab"
         self._log = EventLog(network.folder.path)
         self._events: deque[Event] = deque(maxlen=MOST_EVENTS)
@@ -143,8 +143,8 @@ class LiveSource:
         network, clock = self.network, asyncio.get_running_loop().time
         started_s = clock()
         if not network.reload():
-            raise NetworkGoneError(f"the network in {self.title} has been taken down")
-        names = [name for name in network.names if shown is None or name in shown][:MOST_NODES]
+            raise NetworkGoneError(f"the network in {network.folder.path} has been taken down")
+        names = [name for name in network.names if shown is None or name in shown][: LIMITS.nodes]
         self._statuses, self._asked = await survey(network, names), set(names)
         self._next_survey_s = clock() + max(SURVEY_S, _REST * (clock() - started_s))
 

@@ -33,7 +33,7 @@ def _corners(radii: list[float]) -> list[tuple[float, float]]:
 # By level. The last one serves for all that are higher.
 SYMBOLS = [
     Symbol("node", "#74839A", 1.0, 0, []),
-    Symbol("landmark, level 1", "#E69F00", 1.9, 6, _corners([1] * 4)),
+    Symbol("landmark, level 1", "#E69F00", 2.0, 7, _corners([1] * 4)),
     Symbol("landmark, level 2", "#5B2A86", 2.7, 14, _corners([1, 0.52] * 5)),
     Symbol("landmark, level 3", "#117733", 2.7, 16, _corners([1] * 3)),
     Symbol("landmark, level 4 or above", "#1B2430", 2.5, 16, _corners([1] * 6)),
@@ -59,6 +59,8 @@ STEP_COLOURS = {
     "bypass": "#C2469A",
 }
 
+# With more nodes than this in view, only landmarks and what is selected are named.
+MOST_NODES_ALL_NAMED = 150
 # Longer names are cut short on the map, though never in a table.
 MOST_LABEL_LETTERS = 30
 
@@ -70,3 +72,7 @@ def node_size_px(count: int) -> float:
 
 def symbol_of(level: int) -> Symbol:
     return SYMBOLS[min(level, len(SYMBOLS) - 1)]
+
+
+def shortened(text: str, most: int = MOST_LABEL_LETTERS) -> str:
+    return text if len(text) <= most else f"{text[: most - 1]}…"

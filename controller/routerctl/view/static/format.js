@@ -7,7 +7,7 @@ export const rounded = (value) => value.toLocaleString("en", { maximumFractionDi
 export const stretch = (value) => value.toFixed(3);
 
 export const percent = (share) =>
-  `${(100 * share).toLocaleString("en", { maximumFractionDigits: 1 })}%`;
+  `${(100 * share).toLocaleString("en", { maximumSignificantDigits: 3 })}%`;
 
 export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 

@@ -50,15 +50,15 @@ function render() {
 function hint() {
   const { scene, src, dst, busy } = state;
   const part = `Showing ${number(scene.nodes.length)} of ${number(scene.node_count)} nodes.`;
-  const next = src !== null && dst === null && `Now choose where ${src} sends a packet.`;
+  const next = src !== null && dst === null && "Now choose a second node, to send it a packet.";
   return busy ?? [!scene.is_whole && part, next].filter(Boolean).join(" ");
 }
 
 onUpdate(render);
+byId("error").addEventListener("click", () => update({ error: null }));
 for (const each of tabs) each.addEventListener("click", () => actions.openTab(each.dataset.tab));
 await actions.action(loadScene)();
 if (state.scene) {
-  addEventListener("keydown", ({ key }) => key === "Escape" && actions.clear());
   startSearch();
   update({ keepsSending: state.scene.kind === "lab" });
   if (state.scene.kind !== "plan") follow();

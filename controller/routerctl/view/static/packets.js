@@ -1,12 +1,15 @@
 // The selected pair's packets, and the history of what became of them.
 
 import { centreOn, forget, latest } from "./loading.js";
-import { namesOf, state, update } from "./state.js";
+import { state, update } from "./state.js";
 
 const MOST_JOURNEYS = 8;
 
-export const packet = () =>
-  state.dst === null ? null : { src: state.src, dst: state.dst, handshake: state.handshake };
+export function packet() {
+  const { src, dst, handshake, scene } = state;
+  // A scheme without a handshake may have been installed since the box was ticked.
+  return dst === null ? null : { src, dst, handshake: handshake && scene.has_handshake };
+}
 
 export function choosePair(changes) {
   forget("send");
@@ -29,8 +32,7 @@ export async function record(journey, { onlyIfNew }) {
 }
 
 export async function showJourney(journey) {
-  const names = namesOf(journey);
-  const isDrawn = state.journey && names.every((name) => state.scene.byName.has(name));
+  const isDrawn = state.journey && journey.nodes.every((name) => state.scene.byName.has(name));
   update({ journey });
-  if (!isDrawn) await centreOn(names);
+  if (!isDrawn) await centreOn(journey.nodes);
 }

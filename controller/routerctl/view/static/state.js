@@ -48,7 +48,3 @@ export const isDead = (name) => Boolean(state.live?.dead.includes(name));
 /** The names on the map, or null if all are. */
 export const shownNames = () =>
   state.scene.is_whole ? null : state.scene.nodes.map((node) => node.name);
-
-export const namesOf = ({ src, dst, path, shortest }) => [
-  ...new Set([src, dst, ...path, ...shortest]),
-];

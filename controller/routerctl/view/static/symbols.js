@@ -33,7 +33,7 @@ export function badge(count, step, { x, y }) {
   );
 }
 
-export function cross({ x, y }, r = 7) {
+export function cross({ x, y }, r) {
   const d = `M${x - r} ${y - r}l${2 * r} ${2 * r}m0 ${-2 * r}l${-2 * r} ${2 * r}`;
   return svg("g", { class: "cross" }, svg("path", { d }), svg("path", { d }));
 }

@@ -31,7 +31,7 @@ export class Graph {
     this.#handlers = handlers;
   }
 
-  /** Return true if the nodes or links are new. A new epoch only changes levels. */
+  /** A new epoch only changes levels, and must leave the view where it is. */
   show(scene) {
     const isNew = !this.#scene || shapeOf(scene) !== shapeOf(this.#scene);
     this.#scene = scene;
@@ -42,7 +42,6 @@ export class Graph {
         if (element.data("level") !== level) element.data({ level });
       }
     });
-    return isNew;
   }
 
   /** Give a class to these nodes and links alone. */
@@ -63,6 +62,17 @@ export class Graph {
   place({ x, y, level }) {
     const [pan, zoom] = [this.#cy.pan(), this.#cy.zoom()];
     return { x: x * zoom + pan.x, y: y * zoom + pan.y, r: sizeOf(level, this.#nodePx()) / 2 };
+  }
+
+  /** A small node is hard to hit, so a near miss counts. */
+  nodeNear(point) {
+    let [best, least] = [null, Infinity];
+    for (const node of this.#scene.nodes) {
+      const { x, y, r } = this.place(node);
+      const distance = Math.hypot(x - point.x, y - point.y);
+      if (distance <= Math.max(r, REACH_PX) && distance < least) [best, least] = [node, distance];
+    }
+    return best;
   }
 
   isInView(node) {
@@ -122,11 +132,11 @@ export class Graph {
       else this.#restyle();
       this.#handlers.onMove();
     });
-    cy.on("mousemove", (event) => this.#handlers.onHover(this.#nearest(event.renderedPosition)));
+    cy.on("mousemove", (event) => this.#handlers.onHover(this.nodeNear(event.renderedPosition)));
     cy.on("tap", ({ target, renderedPosition: point }) => {
       const link =
         target !== cy && target.isEdge() ? this.#scene.links[target.data("index")] : null;
-      this.#handlers.onTap({ node: this.#nearest(point), link, point });
+      this.#handlers.onTap({ node: this.nodeNear(point), link, point });
     });
   }
 
@@ -169,17 +179,6 @@ export class Graph {
     const zoom = this.#cy.zoom();
     if (zoom !== this.#styledZoom) this.#cy.style(stylesheet(this.#scene, this.#nodePx(), zoom));
     this.#styledZoom = zoom;
-  }
-
-  /** A small node is hard to hit, so a near miss counts. */
-  #nearest(point) {
-    let [best, least] = [null, Infinity];
-    for (const node of this.#scene.nodes) {
-      const { x, y, r } = this.place(node);
-      const distance = Math.hypot(x - point.x, y - point.y);
-      if (distance <= Math.max(r, REACH_PX) && distance < least) [best, least] = [node, distance];
-    }
-    return best;
   }
 }
 

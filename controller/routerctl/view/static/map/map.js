@@ -4,7 +4,7 @@ import * as actions from "../actions.js";
 import { byId, el, fill, whenChanged } from "../dom.js";
 import { number } from "../format.js";
 import { linkButton, nameOf } from "../panels/parts.js";
-import { namesOf, state } from "../state.js";
+import { state } from "../state.js";
 import { Graph } from "./graph.js";
 import { drawOverlay } from "./overlay.js";
 import { LOAD_GRADES } from "./stylesheet.js";
@@ -19,9 +19,14 @@ let frame = null;
 byId("zoom-in").addEventListener("click", () => graph.zoomBy(ZOOM_STEP));
 byId("zoom-out").addEventListener("click", () => graph.zoomBy(1 / ZOOM_STEP));
 byId("zoom-all").addEventListener("click", () => graph.fit());
-byId("zoom-route").addEventListener("click", () => graph.fit(drawn(namesOf(state.journey))));
+byId("zoom-route").addEventListener("click", () => graph.fit(drawn(state.journey.nodes)));
 byId("graph").addEventListener("mouseleave", () => onHover(null));
 popover.addEventListener("click", ({ target }) => (popover.hidden = target.matches("button")));
+addEventListener("keydown", ({ key }) => {
+  if (key !== "Escape") return;
+  if (popover.hidden) actions.clear();
+  popover.hidden = true;
+});
 
 export function renderMap() {
   const { scene, tab, node, live } = state;
@@ -30,8 +35,7 @@ export function renderMap() {
   markCluster(scene, tab === "node" ? node : null);
   markLoads(scene, tab === "figures" ? (state.traffic ?? state.figures) : null);
   markFaults(scene, live);
-  revealJourney(journey);
-  revealNode(tab === "node" ? node?.name : null);
+  reveal(journey, tab === "node" ? node?.name : null);
   byId("map").classList.toggle("faint", Boolean(journey));
   byId("zoom-route").hidden = !journey;
   redrawOverlay();
@@ -58,13 +62,9 @@ const markFaults = whenChanged((_scene, live) => {
 });
 
 // What is chosen by name may lie outside the view.
-const revealJourney = whenChanged((journey) => {
-  const nodes = drawn(journey ? namesOf(journey) : []);
+const reveal = whenChanged((journey, name) => {
+  const nodes = drawn(journey?.nodes ?? [name]);
   if (!nodes.every((node) => graph.isInView(node))) graph.fit(nodes);
-});
-
-const revealNode = whenChanged((name) => {
-  if (!drawn([name]).every((node) => graph.isInView(node))) graph.fit(drawn([name]));
 });
 
 const drawn = (names) => names.map((name) => state.scene.byName.get(name)).filter(Boolean);

@@ -6,9 +6,11 @@ import { between } from "./labels.js";
 
 const ROUTE_PX = 5;
 const ARROW_PX = 15;
+// How far along its hop a number may stand. It takes the first place that hides no node.
+const BADGE_SHARES = [0.5, 0.38, 0.26];
 
 /** Return what goes under the nodes and what goes over. `at` gives a name's place. */
-export function routeMarks(journey, at, space) {
+export function routeMarks(journey, at, graph, space) {
   const taken = new Set(hopsOf(journey.path).map((hop) => JSON.stringify(hop)));
   const segment = ([a, b]) => {
     const isTwoWay = taken.has(JSON.stringify([b, a]));
@@ -22,8 +24,10 @@ export function routeMarks(journey, at, space) {
     under: [svg("path", { class: "shortest", d: shortest }), legs.map(legMarks)],
     over: legs.map(({ step, hops }, i) => {
       const longest = hops.reduce((a, b) => (lengthOf(b) > lengthOf(a) ? b : a));
-      const wouldHideHop = lengthOf(longest) < 3.5 * BADGE_PX;
-      const place = between(...shifted(...longest, wouldHideHop ? BADGE_PX : 0), 0.5);
+      const wouldHideHop = lengthOf(longest) < 4 * BADGE_PX;
+      const line = shifted(...longest, wouldHideHop ? BADGE_PX : 0);
+      const places = BADGE_SHARES.map((share) => between(...line, share));
+      const place = places.find((each) => !graph.nodeNear(each)) ?? places[0];
       space.take(place, BADGE_PX);
       return badge(i + 1, step, place);
     }),

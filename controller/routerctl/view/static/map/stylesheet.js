@@ -47,7 +47,7 @@ export function stylesheet({ style: { symbols, colours }, link_opacity }, nodePx
       "curve-style": "straight",
       "mid-target-arrow-shape": "triangle",
       "mid-target-arrow-color": colours.link,
-      "arrow-scale": nodePx / 12 / zoom,
+      "arrow-scale": nodePx / 9 / zoom,
     }),
     rule("node.cluster[level = 0]", { "background-color": colours.member }),
     rule("edge.cluster", { ...line(2.2 * linkPx, colours.cluster), "z-index": 1 }),

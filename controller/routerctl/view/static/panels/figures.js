@@ -11,6 +11,10 @@ const MOST_LISTED = 5;
 export const renderFigures = whenChanged((scene, figures, traffic) => {
   if (!figures) return fill(byId("figures"), note("Routing a sample of pairs…"));
   const { colours, steps } = scene.style;
+  const stretches = { noun: "route", colour: steps.tree_down, format: rounded };
+  const sizes = { noun: "node", colour: colours.muted, format: rounded };
+  const loads = { noun: "link", colour: colours.load, format: traffic ? rounded : percent };
+  const meaning = traffic ? "Packets that have crossed" : "The share of all routes that cross";
   fill(
     byId("figures"),
     note(
@@ -18,36 +22,14 @@ export const renderFigures = whenChanged((scene, figures, traffic) => {
       "A bar's height is the square root of its count. ",
       figures.lost > 0 && el("b", { class: "lost" }, `${number(figures.lost)} were lost.`),
     ),
-    chart(
-      "Stretch, one way",
-      figures.stretch,
-      { noun: "route", colour: steps.tree_down, format: rounded },
-      stretch,
-    ),
+    chart("Stretch, one way", figures.stretch, stretches, stretch),
     worst(figures),
-    chart("Table entries", figures.entries, {
-      noun: "node",
-      colour: colours.muted,
-      format: rounded,
-    }),
-    chart("Link load", (traffic ?? figures).load, {
-      noun: "link",
-      colour: colours.load,
-      format: traffic ? rounded : percent,
-    }),
-    note(
-      traffic
-        ? "Packets that have crossed each link."
-        : "The share of all routes that cross each link.",
-    ),
-    scene.kind !== "plan" &&
-      checkbox("Count real packets instead", Boolean(traffic), actions.countTraffic),
-    el(
-      "div",
-      { class: "columns" },
-      busiestLinks(traffic ?? figures, traffic ? number : percent),
-      !traffic && busiestNodes(figures),
-    ),
+    chart("Table entries", figures.entries, sizes),
+    chart("Link load", (traffic ?? figures).load, loads),
+    note(`${meaning} each link.`),
+    scene.kind !== "plan" && checkbox("Count real packets", Boolean(traffic), actions.countTraffic),
+    !traffic && busiestNodes(figures),
+    busiestLinks(traffic ?? figures, loads.format),
   );
 });
 
@@ -76,12 +58,12 @@ function busiestLinks({ links }, format) {
     [nodeLink({ name: a }), " – ", nodeLink({ name: b })],
     format(load),
   ];
-  return links.length > 0 && table(["busiest links", "#"], links.slice(0, MOST_LISTED).map(row));
+  return (
+    links.length > 0 && table(["busiest links", "#load"], links.slice(0, MOST_LISTED).map(row))
+  );
 }
 
 function busiestNodes({ nodes }) {
   const row = (node) => [nodeLink(node), percent(node.load)];
-  return (
-    nodes.length > 0 && table(["busiest in transit", "#"], nodes.slice(0, MOST_LISTED).map(row))
-  );
+  return nodes.length > 0 && table(["busiest nodes", "#routes through it"], nodes.map(row));
 }

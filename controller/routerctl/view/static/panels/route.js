@@ -26,6 +26,8 @@ const LOSSES = {
   other_component: "in this plan, no way joins the two",
 };
 
+const CHAIN_ENDS = 3;
+
 let showsHops = false;
 
 export const renderRoute = whenChanged((scene, src, dst, journeys, journey, _faults) => {
@@ -104,19 +106,36 @@ function outcome(journey) {
   ];
 }
 
-function legs({ legs, shortest, shortest_cost }) {
-  const row = (className, icon, title, path, cost) => {
-    const chain = path.map((name, i) => [i > 0 && " → ", nodeLink({ name })]);
+function legs({ legs, shortest, shortest_cost, stretch }) {
+  const row = (className, icon, title, cost, way) => {
     const parts = [el("b", {}, title), el("span", { class: "number" }, number(cost))];
-    return el("li", { class: className }, icon, parts, el("p", {}, chain));
+    return el("li", { class: className }, icon, parts, way);
   };
   const stroke = lineIcon("key wide", state.scene.style.colours.shortest);
+  const best = stretch === 1 ? el("p", {}, "This route is one.") : chain(shortest);
   return el(
     "ul",
     { class: "legs" },
-    legs.map((leg, i) => row("leg", badgeIcon(i + 1, leg.step), leg.why, leg.path, leg.cost)),
-    shortest.length > 1 && row("best", stroke, "a shortest path", shortest, shortest_cost),
+    legs.map((leg, i) =>
+      row("leg", badgeIcon(i + 1, leg.step), leg.why, leg.cost, chain(leg.path)),
+    ),
+    shortest.length > 1 && row("best", stroke, "a shortest path", shortest_cost, best),
   );
+}
+
+/** The middle of a long path opens on a click. */
+function chain(path) {
+  const line = el("p", {});
+  const show = (parts) =>
+    fill(
+      line,
+      parts.map((part, i) => [i > 0 && " → ", part]),
+    );
+  const links = path.map((name) => nodeLink({ name }));
+  const hidden = links.length - 2 * CHAIN_ENDS;
+  if (hidden < CHAIN_ENDS) return show(links);
+  const more = button(`(${hidden} more)`, () => show(links), { class: "name" });
+  return show([...links.slice(0, CHAIN_ENDS), more, ...links.slice(-CHAIN_ENDS)]);
 }
 
 function history(journeys, shown) {
