@@ -90,6 +90,7 @@ class Calls:
         packet = _packet(_field(asked, "packet", dict)) if asked.get("packet") else None
         action, names = _field(asked, "action", str), _names(asked, "names") or []
         async with faults.unhealed(self._live.network, action, names):
+            self._live.look_again()
             return {"journey": packet and await self._live.send(*packet)}
 
     @property

@@ -26,7 +26,8 @@ from routerd.core.epoch import epoch_counter
 
 Json = dict[str, Any]
 
-PACKET_TIMEOUT_MS = 2000
+# A packet is waited for as long as the network drains, within these limits.
+LEAST_TIMEOUT_S, MOST_TIMEOUT_S = 2.0, 10.0
 MOST_EVENTS = 40
 # However many pages are open, routers are asked no more often than this. A survey of a large
 # network is followed by a rest so many times as long.
@@ -100,6 +101,11 @@ class LiveSource:
             ],
         }
 
+    def look_again(self) -> None:
+        """End the rest between two surveys, since something is known to have changed."""
+        self.network.reload()
+        self._next_survey_s = 0.0
+
     def traffic(self) -> Json:
         """Return how many packets had crossed each link, when the routers were last asked."""
         packets: Counter[LinkId] = Counter()
@@ -118,7 +124,6 @@ class LiveSource:
             return None
         busiest = sorted(status.links, key=lambda k: -k.packets_sent - k.packets_received)
         return {
-            "epoch": epoch_counter(status.active),
             "sent": sum(link.packets_sent for link in status.links),
             "received": sum(link.packets_received for link in status.links),
             "packet_drops": sorted(status.packet_drops.items()),
@@ -134,7 +139,9 @@ class LiveSource:
         request = probe.echo_request(
             plan, network.name(source), network.name(destination), handshake
         )
-        request.timeout_ms = PACKET_TIMEOUT_MS
+        request.timeout_ms = round(
+            1000 * min(max(network.drain_s, LEAST_TIMEOUT_S), MOST_TIMEOUT_S)
+        )
         trip = await probe.trip(network, source, request, plan)
         facts = {"epoch": trip.epoch, "bypassed": trip.bypassed, "rtt_ms": trip.rtt_ms}
         return await _told(trip.plan, trip.route, handshake) | facts
