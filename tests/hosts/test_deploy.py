@@ -34,6 +34,19 @@ def test_a_unit_is_valid_and_hardened(name, tmp_path):
     run("systemd-analyze", "security", "--offline=true", "--threshold=20", unit)
 
 
+def test_systemd_accepts_the_drop_in_for_a_tun_device(tmp_path):
+    require(which("systemd-analyze"), "systemd-analyze")
+    (tmp_path / "routerd.service.d").mkdir()
+    for name, folder in (("routerd.service", "."), ("tun.conf", "routerd.service.d")):
+        text = (DEPLOY / "systemd" / name).read_text()
+        text = text.replace("/opt/routerd/bin", str(Path(sys.executable).parent))
+        (tmp_path / folder / name).write_text(text)
+    assert (
+        "routerd.service"
+        not in run("systemd-analyze", "verify", tmp_path / "routerd.service").stderr
+    )
+
+
 def test_compose_accepts_its_manifest(tmp_path):
     probe = which("docker") and subprocess.run(
         ["docker", "compose", "version"], capture_output=True
