@@ -3,8 +3,9 @@
     python -m benchmarks.forwarding [--rounds N] [WORD ...]
 
 Each runs on one core, and this process on another. It offers a quarter more than the relay has
-managed so far, and counts the 128-byte payloads that arrive. Rounds are interleaved, and medians
-are printed. With words, only the rows that have one of them run. It needs Linux and cc.
+managed so far, and counts the 128-byte payloads that arrive. Rounds are interleaved. Figures are
+medians, and ratios the medians of each round's. With words, only the rows that have one of them
+run. It needs Linux and cc.
 """
 
 import argparse
@@ -14,15 +15,16 @@ import shutil
 import subprocess
 import tempfile
 from contextlib import ExitStack
+from operator import truediv
 from pathlib import Path
 from statistics import median
 from time import perf_counter
 
 from benchmarks.relays import BURST, PAYLOAD, Datagrams, Relay, Router
 
-RUN_S = 0.5
+RUN_S = 0.2
 OVERLOAD = 1.25
-PINGS, PING_GAP_S = 200, 0.001
+PINGS, PING_GAP_S = 50, 0.001
 # Two packets do not fit.
 ONE_PACKET_MTU = 512
 
@@ -71,6 +73,10 @@ def trip_us(frames, source, sink):
     return median(trips_s) * 1e6
 
 
+def ratio(figures, name, baseline):
+    return median(map(truediv, figures[name], figures[baseline]))
+
+
 def start_all(stack, core, words):
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
     program = folder / "relay"
@@ -82,7 +88,7 @@ def start_all(stack, core, words):
         return ["socat", "-u", listen, f"UDP4-SENDTO:127.0.0.1:{there}"]
 
     def is_wanted(name):
-        return not words or any(word in name + "." for word in words)
+        return not words or any(word in name for word in words)
 
     if shutil.which("socat") and is_wanted("socat"):
         relays["socat"] = Relay(stack, core, socat)
@@ -95,7 +101,7 @@ def start_all(stack, core, words):
 def main(args=None):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("words", nargs="*", metavar="WORD")
-    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--rounds", type=int, default=31)
     flags = parser.parse_args(args)
     cores = os.sched_getaffinity(0)
     with ExitStack() as stack:
@@ -104,7 +110,7 @@ def main(args=None):
         stack.callback(os.sched_setaffinity, 0, cores)
         gc.disable()
         stack.callback(gc.enable)
-        best = {name: rate(relay, 2_000_000) for name, relay in relays.items()}
+        best = {name: max(rate(relay, 1e6) for _ in range(3)) for name, relay in relays.items()}
         rates, hops_us = {name: [] for name in relays}, {name: [] for name in relays}
         sink = Datagrams(9)
         for _ in range(flags.rounds):
@@ -118,11 +124,13 @@ def main(args=None):
 
     print(f"{'':52}{'packets/s':>12}{'× C':>7}{'idle hop, µs':>15}{'× C':>7}")
     for name in relays:
-        speed, hop_us = median(rates[name]), median(hops_us[name])
         print(
-            f"{name:52}{speed:12,.0f}{speed / median(rates['C relay']):7.2f}"
-            f"{hop_us:15.1f}{hop_us / median(hops_us['C relay']):7.2f}"
+            f"{name:52}{median(rates[name]):12,.0f}{ratio(rates, name, 'C relay'):7.2f}"
+            f"{median(hops_us[name]):15.1f}{ratio(hops_us, name, 'C relay'):7.2f}"
         )
+    for large in [name for name in relays if name.endswith("20,000 entries")]:
+        if (small := large.replace("20,000 entries", "20 entries")) in relays:
+            print(f"{large}: {ratio(rates, large, small):.3f} times the rate with 20")
 
 
 if __name__ == "__main__":

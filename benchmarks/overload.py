@@ -41,7 +41,7 @@ class Flood:
             ):
                 offered += len(self._packets)
                 if not self._link.wire.congested:
-                    self._link.wire.send(self._link.seal.session.seal(contents))
+                    self._link.wire.send(self._link.seal.session.seal([contents]))
             await asyncio.sleep(0.001)
         return offered / seconds
 

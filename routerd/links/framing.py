@@ -67,22 +67,22 @@ def hello(hears: bool, hold_ms: int) -> bytes:
     return Contents(hears=hears, hold_ms=hold_ms).SerializeToString()
 
 
-def fill(start: bytes, packets: Iterable[bytes], room_bytes: int) -> list[bytearray]:
+def fill(start: bytes, packets: Iterable[bytes], room_bytes: int) -> list[bytes]:
     """Return the contents of as few frames as hold the packets, each of which fits in one."""
-    limit = len(start) + room_bytes
-    contents = bytearray(start)
-    frames = [contents]
+    frames, parts, left_bytes = [], [start], room_bytes
     for packet in packets:
         size = len(packet)
-        if len(contents) + size > limit:
-            contents = bytearray(start)
-            frames.append(contents)
-        contents += _PACKET_PREFIX[size]
-        contents += packet
+        if size > left_bytes:
+            frames.append(b"".join(parts))
+            parts, left_bytes = [start], room_bytes
+        parts.append(_PACKET_PREFIX[size])
+        parts.append(packet)
+        left_bytes -= size + PACKET_OVERHEAD_BYTES
+    frames.append(b"".join(parts))
     return frames
 
 
-def split(start: bytes, packet: bytes, number: int, room_bytes: int) -> list[bytearray]:
+def split(start: bytes, packet: bytes, number: int, room_bytes: int) -> list[bytes]:
     """Return the contents of frames that each hold a fragment of a packet."""
     step = room_bytes - _FRAGMENT_OVERHEAD_BYTES
     offsets, frames = range(0, len(packet), step), []
@@ -90,21 +90,18 @@ def split(start: bytes, packet: bytes, number: int, room_bytes: int) -> list[byt
         data = packet[offset : offset + step]
         fields = _fragment_fields(0x0D, number, 0x15, index, 0x1D, len(offsets))
         fields += _DATA_PREFIX[len(data)]
-        contents = bytearray(start + _FRAGMENT_PREFIX[len(fields) + len(data)] + fields)
-        contents += data
-        frames.append(contents)
+        frames.append(start + _FRAGMENT_PREFIX[len(fields) + len(data)] + fields + data)
     return frames
 
 
-def pad(frames: list[bytearray]) -> None:
+def pad(frames: list[bytes]) -> list[bytes]:
     """Make frames that are nearly the longest equally long, so one system call can send them."""
     lengths = set(map(len, frames))
     target = max(lengths) + 2
-    near = {length for length in lengths if length >= target - target // 8}
-    if len(near) > 1:
-        for contents in frames:
-            if (length := len(contents)) in near:
-                contents += _padding(target - length)
+    padding = {size: _padding(target - size) for size in lengths if size >= target - target // 8}
+    if len(padding) < 2:
+        return frames
+    return [contents + padding.get(len(contents), b"") for contents in frames]
 
 
 @lru_cache(maxsize=512)

@@ -256,14 +256,14 @@ class Link:
             for fits, run in groupby(packets, lambda packet: len(packet) <= room):
                 frames += (framing.fill if fits else self._split)(hello, run, room)
         if len(frames) > 2 and not (self.spec.over_tcp or self.shaper):
-            framing.pad(frames)
+            frames = framing.pad(frames)
         if session := self.seal.session:
             self._put(session.seal(frames), self.wire, has_data=True)
         else:
             self._drops[Fault.SEND_FAILED] += len(frames)
 
-    def _split(self, hello: bytes, packets: Iterable[bytes], room_bytes: int) -> list[bytearray]:
-        frames: list[bytearray] = []
+    def _split(self, hello: bytes, packets: Iterable[bytes], room_bytes: int) -> list[bytes]:
+        frames: list[bytes] = []
         for packet in packets:
             self._split_number = (self._split_number + 1) % 2**32
             frames += framing.split(hello, packet, self._split_number, room_bytes)

@@ -61,7 +61,7 @@ class Session:
         # Bit i is set while frame `_missing_from - i` is awaited. Frames in order change neither.
         self._missing = self._missing_from = 0
 
-    def seal(self, frames: Iterable[bytes | bytearray]) -> list[bytes]:
+    def seal(self, frames: Iterable[bytes]) -> list[bytes]:
         """Turn the contents of frames into frames."""
         encrypt, before_counter, sealed = self._sealer.encrypt, self._before_counter, []
         for contents in frames:

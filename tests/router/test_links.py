@@ -268,7 +268,7 @@ def test_filled_and_padded_contents_parse_as_the_packets_that_went_in(sizes, hea
     for frame in frames:
         assert Contents.FromString(frame).SerializeToString() == frame
     longest = max(map(len, frames))
-    framing.pad(frames)
+    frames = framing.pad(frames)
     parsed = [Contents.FromString(frame) for frame in frames]
     assert [packet for contents in parsed for packet in contents.packets] == packets
     assert {(contents.hears, contents.hold_ms) for contents in parsed} == {(hears, 300)}
