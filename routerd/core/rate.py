@@ -8,10 +8,12 @@ class RateLimit:
         self._cost_s = 1 / per_s
         self._spent_until_s = float("-inf")
 
+    def is_spent(self, now_s: float) -> bool:
+        return self._spent_until_s + self._cost_s > now_s
+
     def allows(self, now_s: float) -> bool:
         """Take a token, if there is one."""
-        spent_until_s = max(self._spent_until_s, now_s - 1) + self._cost_s
-        if spent_until_s > now_s:
+        if self.is_spent(now_s):
             return False
-        self._spent_until_s = spent_until_s
+        self._spent_until_s = max(self._spent_until_s, now_s - 1) + self._cost_s
         return True

@@ -199,6 +199,8 @@ class Core:
 
     def take_back(self, data: bytes, reason: Reason, now_s: float) -> list[Action]:
         """Drop a packet that we gave out to transmit, and that its link could not take."""
+        if self._notices.is_spent(now_s):  # Under overload, a drop must cost less than a hop.
+            return [self.count(reason, None)]
         try:
             packet = Packet.FromString(data)
         except DecodeError:  # Only its header has been read before.

@@ -122,7 +122,9 @@ class Link:
 
     def send_now(self, packets: list[bytes]) -> Sequence[bytes]:
         """Return the packets for which there was no room."""
-        if self.wire and not (self.wire.congested or self.shaper or self._on_demand or self._batch):
+        if self.wire is None or self.wire.congested:
+            return packets
+        if not (self.shaper or self._on_demand or self._batch):
             self._send(packets)
             return ()
         refused = [packet for packet in packets if not self.enqueue(packet)]
