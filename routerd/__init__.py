@@ -19,9 +19,9 @@ from routerd.errors import (
 
 if TYPE_CHECKING:
     from routerd.app.client import Client
+    from routerd.app.inbox import Inbox, Message
     from routerd.app.session import Session
     from routerd.core.keys import ipv6_address
-    from routerd.inbox import Inbox, Message
     from routerd.router import Router
     from routerd.wire.v1.label_pb2 import Label
 
@@ -48,9 +48,9 @@ __all__ = [
 # Loaded on first use, so that importing a part of the package costs only that part.
 _LAZY = {
     "Client": "routerd.app.client",
-    "Inbox": "routerd.inbox",
+    "Inbox": "routerd.app.inbox",
     "Label": "routerd.wire.v1.label_pb2",
-    "Message": "routerd.inbox",
+    "Message": "routerd.app.inbox",
     "Router": "routerd.router",
     "Session": "routerd.app.session",
     "ipv6_address": "routerd.core.keys",

@@ -28,10 +28,10 @@ from routerd.api.listener import MAX_CONNECTIONS
 from routerd.api.server import ControlServer
 from routerd.core.errors import ConfigError
 from routerd.daemon import run_loop, stop_event
-from routerd.engine import Engine
 from routerd.files import replacing
 from routerd.links.shared import SharedSockets
 from routerd.logs import log_to_stderr
+from routerd.runtime.engine import Engine
 from routerd.state import Tokens
 from routerd.wire.v1.state_pb2 import Settings, State
 

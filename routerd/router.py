@@ -11,16 +11,16 @@ from random import Random
 from typing import Self, TypeVar
 
 from routerd.api.server import ControlServer
+from routerd.app.sender import Sender
 from routerd.app.transport import Address, Transport, check_address, choose_service
 from routerd.core.epoch import epoch_counter
 from routerd.core.errors import ConfigError
-from routerd.engine import Engine
 from routerd.errors import ClosedError, StateError
-from routerd.inbox import Backlog
 from routerd.ip.tunnel import Tunnel
 from routerd.links.config import check_name
 from routerd.links.sockets import Sockets
-from routerd.sender import Sender
+from routerd.runtime.backlog import Backlog
+from routerd.runtime.engine import Engine
 from routerd.state import StateDir
 from routerd.wire.v1.control_pb2 import SendRequest, SendResult, Status
 from routerd.wire.v1.label_pb2 import Label

@@ -17,9 +17,9 @@ from routerd.api.protocol import CAPTURE_BEAT_S, JSON, LENGTH_BYTES, MAX_WAIT_S,
 from routerd.api.tap import MAX_TAPS, Tap
 from routerd.core import limits
 from routerd.core.errors import ConfigError
-from routerd.engine import Engine
 from routerd.errors import ClosedError, PayloadTooLargeError
-from routerd.sender import check_request, check_service
+from routerd.runtime.engine import Engine
+from routerd.runtime.requests import check_request, check_service
 from routerd.wire.v1.control_pb2 import Delivery, EpochChoice, SendRequest
 from routerd.wire.v1.link_config_pb2 import LinkConfig
 from routerd.wire.v1.node_config_pb2 import NodeConfig

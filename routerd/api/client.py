@@ -15,8 +15,8 @@ from google.protobuf.message import DecodeError, Message
 from routerd.api.connections import Connections
 from routerd.api.protocol import CAPTURE_BEAT_S, ERRORS, LENGTH_BYTES
 from routerd.errors import ControlError, ServiceInUseError
-from routerd.inbox import Backlog
-from routerd.sender import DEFAULT_TIMEOUT_S
+from routerd.runtime.backlog import Backlog
+from routerd.runtime.requests import DEFAULT_TIMEOUT_S
 from routerd.wire.v1.control_pb2 import (
     Capture,
     EpochChoice,

@@ -9,8 +9,8 @@ from aiohttp import web
 from routerd.api.calls import ROUTES
 from routerd.api.listener import Listener, RefusedError, carries, require_method, tls_context
 from routerd.api.protocol import ERRORS, parse_address
-from routerd.engine import Engine
 from routerd.errors import ClosedError
+from routerd.runtime.engine import Engine
 from routerd.state import Tokens
 from routerd.wire.v1.state_pb2 import Settings
 

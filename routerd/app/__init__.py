@@ -1,1 +1,1 @@
-"""What applications use beyond single packets: sessions, transports and a remote router."""
+"""What applications use: sending, inboxes, sessions, transports and a remote router."""

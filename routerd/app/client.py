@@ -13,11 +13,11 @@ from typing import NamedTuple, Self
 
 from routerd.api import client as api
 from routerd.api.protocol import parse_address
+from routerd.app.sender import Sender
 from routerd.core.errors import ConfigError
 from routerd.endpoints import Endpoint
 from routerd.errors import ClosedError, ControlError, StateError
-from routerd.inbox import Backlog
-from routerd.sender import Sender
+from routerd.runtime.backlog import Backlog
 from routerd.state import StateDir
 from routerd.wire.v1.control_pb2 import SendRequest, SendResult, Status
 

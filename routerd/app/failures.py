@@ -10,7 +10,7 @@ from functools import partial
 from routerd.core.errors import reason_name
 from routerd.core.router import Arrived
 from routerd.errors import PayloadTooLargeError, RouterError, UnknownNameError, UnreachableError
-from routerd.questions import Questions
+from routerd.runtime.questions import Questions
 from routerd.wire.v1.packet_pb2 import KIND_NOTICE, Packet
 
 MAX_WATCHED = 1024

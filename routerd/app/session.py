@@ -6,13 +6,13 @@ import asyncio
 from math import ceil
 from typing import TYPE_CHECKING, Generic, Self
 
+from routerd.app.inbox import Inbox, Message, Node
 from routerd.app.window import TARGET_DELAY_S, Window
 from routerd.errors import ClosedError, UnreachableError
-from routerd.inbox import Inbox, Message, Node
 from routerd.wire.v1.control_pb2 import SendRequest
 
 if TYPE_CHECKING:
-    from routerd.sender import Sender
+    from routerd.app.sender import Sender
 
 # The packet has certainly not arrived, so sending it again cannot make it arrive twice.
 _WORTH_RETRYING = ("queue_full", "lookup_timeout")

@@ -7,15 +7,16 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from routerd import inbox
 from routerd.app.failures import Watcher, as_os_error
+from routerd.app.sender import NONE_SPARE, spare_services
 from routerd.core.errors import DropError
 from routerd.core.limits import MAX_PAYLOAD_BYTES
 from routerd.errors import ClosedError, PayloadTooLargeError, RouterError, ServiceInUseError
-from routerd.exchange import Exchange, Listener
-from routerd.names import Resolver
-from routerd.outbox import Outbox
-from routerd.sender import NONE_SPARE, check_service, spare_services
+from routerd.runtime import backlog
+from routerd.runtime.exchange import Exchange, Listener
+from routerd.runtime.names import Resolver
+from routerd.runtime.outbox import Outbox
+from routerd.runtime.requests import check_service
 from routerd.wire.v1.label_pb2 import Label
 from routerd.wire.v1.packet_pb2 import REASON_NO_LISTENER, Packet
 
@@ -135,7 +136,7 @@ class Transport(asyncio.DatagramTransport):
         self._loop.call_soon(self._tell, "connection_lost", error)
 
     def _is_full(self) -> bool:
-        return len(self._unread) >= inbox.MAX_MESSAGES or self._unread_bytes >= inbox.MAX_BYTES
+        return len(self._unread) >= backlog.MAX_MESSAGES or self._unread_bytes >= backlog.MAX_BYTES
 
     def _receive(self, packet: Packet, source: Label) -> bool:
         address = source.name, packet.source_service

@@ -13,12 +13,12 @@ from routerd.core.limits import IP_SERVICE, MAX_PAYLOAD_BYTES
 from routerd.core.rate import RateLimit
 from routerd.core.router import Arrived
 from routerd.errors import RouterError, UnreachableError
-from routerd.exchange import Exchange, Listener
 from routerd.ip import datagrams
 from routerd.ip.datagrams import DESTINATION, SOURCE, Problem
 from routerd.ip.device import MIN_MTU, open_device
-from routerd.names import Resolver
-from routerd.outbox import Outbox
+from routerd.runtime.exchange import Exchange, Listener
+from routerd.runtime.names import Resolver
+from routerd.runtime.outbox import Outbox
 from routerd.wire.v1.label_pb2 import Label
 from routerd.wire.v1.packet_pb2 import REASON_LINK_DOWN, REASON_NO_LISTENER, Packet
 from routerd.wire.v1.state_pb2 import Settings

@@ -3,9 +3,10 @@
 import networkx as nx
 
 import routerctl
-from routerd import UnknownNameError, inbox, outbox
-from routerd.exchange import Listener
-from routerd.outbox import Outbox
+from routerd import UnknownNameError
+from routerd.runtime import backlog, outbox
+from routerd.runtime.exchange import Listener
+from routerd.runtime.outbox import Outbox
 from routerd.wire.v1.packet_pb2 import Packet
 from tests.router.support import until, wired
 
@@ -57,7 +58,7 @@ async def test_what_waits_is_limited(line, monkeypatch):
 
 
 async def test_services_say_who_listens_and_who_is_full(line, monkeypatch):
-    monkeypatch.setattr(inbox, "MAX_MESSAGES", 1)
+    monkeypatch.setattr(backlog, "MAX_MESSAGES", 1)
     async with wired(line) as net:
         exchange, first = net["a"]._engine.exchange, await net["a"].listen(1)
         record(net["a"], 2)

@@ -7,7 +7,7 @@ import pytest
 
 import routerctl
 import routerd
-from routerd import dispatch
+from routerd.runtime import dispatch
 from tests.embedding.support import fill, impair, number_of, numbered
 from tests.router.support import PATIENCE_S, receive, until, wired
 

@@ -7,8 +7,8 @@ import pytest
 
 import routerctl
 import routerd
-from routerd import inbox as inbox_limits
 from routerd.app.window import MAX_BURST_BYTES, Window
+from routerd.runtime import backlog
 from routerd.wire.v1.packet_pb2 import KIND_HANDSHAKE, Packet
 from tests.embedding.support import fill, impair, number_of, numbered
 from tests.router.support import PATIENCE_S, receive, until, wired
@@ -118,7 +118,7 @@ async def test_a_session_does_not_overrun_a_slow_link_further_on_as_plain_sends_
 
 
 async def test_a_session_waits_for_a_reader_that_has_stopped(line, monkeypatch):
-    monkeypatch.setattr(inbox_limits, "MAX_MESSAGES", 200)
+    monkeypatch.setattr(backlog, "MAX_MESSAGES", 200)
 
     async def send_all():
         for number in range(1000):

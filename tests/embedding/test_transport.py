@@ -6,7 +6,7 @@ import errno
 import pytest
 
 import routerd
-from routerd import inbox, outbox
+from routerd.runtime import backlog, outbox
 from tests.embedding.support import Echo, Recorder, fill, number_of, numbered
 from tests.router.support import receive, until, wired
 
@@ -139,7 +139,7 @@ async def test_a_protocol_is_paused_before_it_loses_and_told_when_it_does(line, 
 
 
 async def test_while_reading_is_paused_a_limited_number_wait(line, monkeypatch):
-    monkeypatch.setattr(inbox, "MAX_MESSAGES", 3)
+    monkeypatch.setattr(backlog, "MAX_MESSAGES", 3)
     async with wired(line) as net:
         transport, heard = await net["b"].create_datagram_endpoint(Recorder, ("b", 7))
         transport.pause_reading()

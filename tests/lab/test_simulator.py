@@ -13,9 +13,9 @@ from routerctl.control import controller, epochs
 from routerctl.lab.simulator.network import SimulatedNetwork
 from routerctl.lab.simulator.story import simulate
 from routerctl.lab.simulator.world import STEPS
-from routerd import engine, exchange, names
 from routerd.core import forward, router
 from routerd.links import link, sealing
+from routerd.runtime import engine, exchange, names
 
 QUICK_SEEDS = range(16)
 MOST_SEEDS_TO_NOTICE = 100

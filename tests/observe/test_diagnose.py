@@ -12,8 +12,9 @@ from routerctl.control.drain import drain
 from routerctl.control.install import install
 from routerctl.control.live import LiveNetwork
 from routerctl.control.network import Intent
-from routerd import UnreachableError, inbox
+from routerd import UnreachableError
 from routerd.links import impairment
+from routerd.runtime import backlog
 from tests.observe.support import rewire, silence, until_down
 from tests.router.support import epoch, until
 
@@ -38,7 +39,7 @@ async def cut(hosts, name, peers):
 
 
 async def test_services_and_names(hosts, monkeypatch):
-    monkeypatch.setattr(inbox, "MAX_MESSAGES", 2)
+    monkeypatch.setattr(backlog, "MAX_MESSAGES", 2)
     listener = await hosts.routers["f"].listen(7)
     found = await ask(hosts, "af", 7)
     assert (found.delivered, found.fault, found.path) == (True, None, list("abcef"))

@@ -13,9 +13,9 @@ import pytest
 
 import routerctl
 import routerd
-from routerd import inbox as inbox_limits
 from routerd.endpoints import Endpoint
 from routerd.links import tcp
+from routerd.runtime import backlog
 from tests.router.support import PATIENCE_S, epoch, receive, until, wired
 
 both_transports = pytest.mark.parametrize("transport", ["udp", "tcp"])
@@ -67,7 +67,7 @@ async def test_each_mistake_has_its_own_error(line):
 
 
 async def test_a_full_inbox_refuses_packets_and_keeps_those_that_it_has(line, monkeypatch):
-    monkeypatch.setattr(inbox_limits, "MAX_MESSAGES", 3)
+    monkeypatch.setattr(backlog, "MAX_MESSAGES", 3)
     async with wired(line) as net:
         inbox = await net["b"].listen(1)
         for number in range(3):

@@ -28,8 +28,9 @@ from routerctl.lab.takeover import take_over
 from routerctl.plan import Plan
 from routerctl.topology.model import Topology
 from routerd import Router, UnknownNameError
-from routerd.inbox import Backlog
-from routerd.sender import Sender, destination_name
+from routerd.app.sender import Sender
+from routerd.runtime.backlog import Backlog
+from routerd.runtime.requests import destination_name
 from routerd.wire.v1.control_pb2 import SendRequest, SendResult
 
 

@@ -10,9 +10,9 @@ from random import Random
 
 from routerd import RouterError, StateError
 from routerd.endpoints import Endpoint
-from routerd.engine import Engine
 from routerd.links.config import LinkSettings
 from routerd.links.switchboard import Switchboard
+from routerd.runtime.engine import Engine
 from routerd.wire.v1.state_pb2 import Settings, State
 
 

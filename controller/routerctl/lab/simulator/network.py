@@ -13,7 +13,7 @@ from routerctl.lab.simulator.hosts import Host, Medium
 from routerctl.plan import Plan
 from routerd import ControlError
 from routerd.api.client import ANSWER_TIMEOUT_S
-from routerd.engine import Engine
+from routerd.runtime.engine import Engine
 from routerd.wire.v1.control_pb2 import Status
 from routerd.wire.v1.link_config_pb2 import LinkConfig
 from routerd.wire.v1.node_config_pb2 import NodeConfig

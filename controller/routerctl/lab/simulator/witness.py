@@ -15,8 +15,8 @@ from routerctl.lab.simulator.graphs import graph_of
 from routerctl.lab.simulator.network import SimulatedNetwork
 from routerctl.plan import Plan
 from routerd import ClosedError
-from routerd.engine import Engine
-from routerd.inbox import Backlog
+from routerd.runtime.backlog import Backlog
+from routerd.runtime.engine import Engine
 from routerd.wire.v1.control_pb2 import Delivery, SendRequest, SendResult
 from routerd.wire.v1.packet_pb2 import KIND_DATA, KIND_SEARCH, Packet
 

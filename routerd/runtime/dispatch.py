@@ -8,10 +8,10 @@ from time import perf_counter
 from routerd.core.epoch import Epoch
 from routerd.core.errors import DropError, reason_name
 from routerd.errors import UnknownNameError, UnreachableError
-from routerd.exchange import Exchange
-from routerd.handshakes import Handshakes
-from routerd.names import Resolver
-from routerd.sender import DEFAULT_TIMEOUT_S, destination_name
+from routerd.runtime.exchange import Exchange
+from routerd.runtime.handshakes import Handshakes
+from routerd.runtime.names import Resolver
+from routerd.runtime.requests import DEFAULT_TIMEOUT_S, destination_name
 from routerd.wire.v1.control_pb2 import SendRequest, SendResult
 from routerd.wire.v1.label_pb2 import Label
 from routerd.wire.v1.packet_pb2 import (

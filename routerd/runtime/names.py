@@ -15,7 +15,7 @@ from routerd.core.keys import address_of
 from routerd.core.limits import MAX_NAME_BYTES
 from routerd.core.table import Table
 from routerd.errors import ClosedError, UnknownNameError, UnreachableError
-from routerd.exchange import Exchange
+from routerd.runtime.exchange import Exchange
 from routerd.wire.v1.label_pb2 import Label
 from routerd.wire.v1.packet_pb2 import KIND_LOOKUP_REPLY, Packet
 

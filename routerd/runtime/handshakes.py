@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from routerd.core.errors import DropError
 from routerd.errors import ClosedError
-from routerd.exchange import Exchange
+from routerd.runtime.exchange import Exchange
 from routerd.wire.v1.label_pb2 import Label
 from routerd.wire.v1.packet_pb2 import KIND_HANDSHAKE, Packet
 

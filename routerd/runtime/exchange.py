@@ -12,10 +12,10 @@ from routerd.core.errors import DropError
 from routerd.core.router import Action, Arrived, Core, Dropped, Transmit
 from routerd.core.transit import Transit
 from routerd.errors import ClosedError, ServiceInUseError
-from routerd.inbox import Backlog
-from routerd.lines import Lines, LinkFullError
 from routerd.links.switchboard import Switchboard
-from routerd.questions import Questions
+from routerd.runtime.backlog import Backlog
+from routerd.runtime.lines import Lines, LinkFullError
+from routerd.runtime.questions import Questions
 from routerd.wire.v1.control_pb2 import Delivery
 from routerd.wire.v1.label_pb2 import Label
 from routerd.wire.v1.packet_pb2 import KIND_DATA, REASON_NO_LISTENER, REASON_QUEUE_FULL, Packet

@@ -14,13 +14,13 @@ from routerd._version import __version__
 from routerd.core.errors import ConfigError
 from routerd.core.router import Core
 from routerd.core.table import Table
-from routerd.dispatch import Dispatcher
 from routerd.errors import ClosedError
-from routerd.exchange import Exchange
 from routerd.links.config import check_link_config, links_digest, parse_link_config
 from routerd.links.switchboard import Carrier
-from routerd.monitor import ChangeLog, link_status, service_statuses
-from routerd.names import Resolver
+from routerd.runtime.dispatch import Dispatcher
+from routerd.runtime.exchange import Exchange
+from routerd.runtime.monitor import ChangeLog, link_status, service_statuses
+from routerd.runtime.names import Resolver
 from routerd.state import Store
 from routerd.wire.v1.control_pb2 import EpochStatus, Status
 from routerd.wire.v1.link_config_pb2 import LinkConfig

@@ -7,9 +7,9 @@ import logging
 from logging import INFO, WARNING
 
 from routerd.core.epoch import epoch_counter
-from routerd.exchange import Exchange
 from routerd.links.link import Link
 from routerd.logs import Journal
+from routerd.runtime.exchange import Exchange
 from routerd.wire.v1.control_pb2 import LinkStatus, ServiceStatus
 
 _log = logging.getLogger("routerd")

@@ -10,20 +10,21 @@ from math import ceil
 from secrets import randbelow
 from typing import Generic
 
+from routerd.app.inbox import Inbox, Node
 from routerd.app.session import Session
-from routerd.core.limits import MAX_PAYLOAD_BYTES, MAX_SERVICE
-from routerd.errors import (
-    PayloadTooLargeError,
-    ServiceInUseError,
-    UnknownNameError,
-    UnreachableError,
+from routerd.core.limits import MAX_SERVICE
+from routerd.errors import ServiceInUseError, UnknownNameError, UnreachableError
+from routerd.runtime.backlog import Backlog
+from routerd.runtime.requests import (
+    DEFAULT_TIMEOUT_S,
+    MAX_TIMEOUT_S,
+    check_request,
+    check_service,
+    destination_name,
 )
-from routerd.inbox import Backlog, Inbox, Node
 from routerd.wire.v1.control_pb2 import SendRequest, SendResult
 from routerd.wire.v1.label_pb2 import Label
 
-DEFAULT_TIMEOUT_S = 5.0
-MAX_TIMEOUT_S = 60.0
 # For sessions and endpoints that name no service of their own: IANA's range of dynamic ports.
 SPARE_SERVICES = range(49_152, MAX_SERVICE + 1)
 NONE_SPARE = "every service from 49,152 up has a listener"
@@ -140,29 +141,7 @@ class Sender(ABC, Generic[Node]):
     def _node(self, name: str) -> Node: ...
 
 
-def destination_name(request: SendRequest) -> str:
-    return request.name or request.label.name
-
-
 def spare_services() -> Iterator[int]:
     """From a random one on, so that late replies to a service's last user seldom find another."""
     first = randbelow(len(SPARE_SERVICES))
     return chain(SPARE_SERVICES[first:], SPARE_SERVICES[:first])
-
-
-def check_service(service: int) -> int:
-    if not 0 <= service <= MAX_SERVICE:
-        raise ValueError(f"a service is a number from 0 to {MAX_SERVICE:,}, not {service}")
-    return service
-
-
-def check_request(request: SendRequest) -> None:
-    """Raises ValueError for what no router would send."""
-    if (size := len(request.payload)) > MAX_PAYLOAD_BYTES:
-        raise PayloadTooLargeError.of(size)
-    if not destination_name(request):
-        raise ValueError("the destination has no name")
-    if request.timeout_ms > MAX_TIMEOUT_S * 1000:
-        raise ValueError(f"the timeout is over {MAX_TIMEOUT_S:g} s")
-    check_service(request.service)
-    check_service(request.reply_service)

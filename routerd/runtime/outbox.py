@@ -9,9 +9,9 @@ from functools import partial
 
 from routerd.core.errors import DropError, reason_name
 from routerd.errors import RouterError, UnknownNameError, UnreachableError
-from routerd.exchange import Exchange
-from routerd.lines import LinkFullError, Turn
-from routerd.names import Resolver
+from routerd.runtime.exchange import Exchange
+from routerd.runtime.lines import LinkFullError, Turn
+from routerd.runtime.names import Resolver
 from routerd.wire.v1.packet_pb2 import REASON_QUEUE_FULL, Packet
 
 MAX_PACKETS = 4096
