@@ -11,8 +11,9 @@ import typer
 from routerctl.cli.network import DryRun, install_report, show_install
 from routerctl.cli.options import Json
 from routerctl.cli.output import say, say_json
-from routerctl.cli.session import DEFAULT_NET, Net, counted, run
+from routerctl.cli.session import DEFAULT_NET, Net, run
 from routerctl.errors import InputError
+from routerctl.text import counted
 
 if TYPE_CHECKING:
     from routerctl.hosts.apply import Applied

@@ -17,10 +17,11 @@ from routerctl.cli.options import Json
 from routerctl.cli.output import say, say_json
 from routerctl.cli.plans import BuildFlags
 from routerctl.cli.progress import showing_progress
-from routerctl.cli.session import DEFAULT_NET, Net, counted, on_lab, run
+from routerctl.cli.session import DEFAULT_NET, Net, on_lab, run
 from routerctl.cli.show import show_summary, show_verification
 from routerctl.cli.topology import ReadFlags, TopologyArgument
 from routerctl.errors import InputError
+from routerctl.text import counted
 
 if TYPE_CHECKING:
     from routerctl.control.live import LiveNetwork

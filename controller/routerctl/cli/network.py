@@ -11,8 +11,9 @@ import typer
 
 from routerctl.cli.options import Json, PlanArgument
 from routerctl.cli.output import say, say_json, say_table
-from routerctl.cli.session import DEFAULT_NET, Net, counted, on_network
+from routerctl.cli.session import DEFAULT_NET, Net, on_network
 from routerctl.errors import InputError
+from routerctl.text import counted
 from routerd.logs import log_to_stderr
 
 if TYPE_CHECKING:

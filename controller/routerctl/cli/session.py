@@ -78,7 +78,3 @@ def _open(net: Path) -> "LiveNetwork":
     from routerctl.hosts.network import HostNetwork
 
     return HostNetwork(net)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -5,23 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from routerctl.cli.output import say, say_json, say_table
+from routerctl.text import number
 
 if TYPE_CHECKING:
-    from routerctl.evaluate.routes import Hop, Route
+    from routerctl.evaluate.routes import Route
     from routerctl.evaluate.stretch import Spread, Verification
-
-_STEPS = {
-    "tree_up": "up the tree of {root}",
-    "tree_down": "down the tree of {root}",
-    "path": "along a listed path",
-    "probe": "to ask the pivot {root}",
-    "shortcut": "by a shortest path that this router knows",
-}
-
-
-def number(value: float) -> str:
-    """Format a cost or a bound without rounding away its digits, and without noise."""
-    return f"{value:,.12g}"
 
 
 def bound_text(bound: float | None) -> str:
@@ -69,12 +57,9 @@ def show_route(route: Route, as_json: bool) -> None:
         say(f"{' → '.join(fields['path'])}  (lost on the way to {fields['dst']}: {route.reason})")
 
 
-def explain(hop: Hop) -> str:
-    """Say why a router sent a packet where it did."""
-    return _STEPS.get(hop.step, hop.step.replace("_", " ")).format(root=hop.root)
-
-
 def show_hops(route: Route) -> None:
+    from routerctl.evaluate.routes import explain
+
     if route.hops:
         rows = [
             (n, h.node, h.port, number(h.cost), explain(h)) for n, h in enumerate(route.hops, 1)

@@ -10,7 +10,7 @@ import typer
 
 from routerctl.cli.options import Json
 from routerctl.cli.output import say_json, say_table
-from routerctl.text import printable
+from routerctl.text import counted, printable
 
 if TYPE_CHECKING:
     from routerctl.topology.model import Topology
@@ -164,7 +164,7 @@ def _report(reading: "Reading", as_json: bool) -> None:
     ]
     for verb, count, noun, detail in changes:
         if count:
-            rows.append((verb, f"{count:,} {noun}{'s' * (count > 1)}{detail}"))
+            rows.append((verb, f"{counted(count, noun)}{detail}"))
     say_table(rows)
 
 

@@ -13,6 +13,7 @@ from routerctl.control.survey import Statuses, links_down, survey
 from routerctl.control.wiring import push_links
 from routerctl.errors import InputError, NetworkError
 from routerctl.plan import Plan
+from routerctl.text import counted
 from routerd.core.epoch import epoch_counter
 
 ATTEMPTS = 3
@@ -101,7 +102,7 @@ async def change_epoch(
     epoch = epochs.next_epoch(network, statuses)
     await epochs.roll_out(network, statuses, plan, replace(intent, epoch=epoch))
     number, count = epoch_counter(epoch), len(intent.left_out)
-    without = f", without {count} link{'s' * (count != 1)}" if count else ""
+    without = f", without {counted(count, 'link')}" if count else ""
     network.log(
         kind,
         f"epoch {number} is active: {plan.scheme}, k={plan.k}{without}",

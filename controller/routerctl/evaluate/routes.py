@@ -14,6 +14,14 @@ from routerd.wire.v1.packet_pb2 import Step, Trace
 if TYPE_CHECKING:
     from routerctl.plan import Plan
 
+_STEPS = {
+    "tree_up": "up the tree of {root}",
+    "tree_down": "down the tree of {root}",
+    "path": "along a listed path",
+    "probe": "to ask the pivot {root}",
+    "shortcut": "by a shortest path that this router knows",
+}
+
 
 class Hop(NamedTuple):
     """One router's decision."""
@@ -25,6 +33,11 @@ class Hop(NamedTuple):
     root: str
     """The root of the tree that was followed; the destination where none was."""
     cost: float
+
+
+def explain(hop: Hop) -> str:
+    """Say why a router sent a packet where it did."""
+    return _STEPS.get(hop.step, hop.step.replace("_", " ")).format(root=hop.root)
 
 
 class Backdrop:

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 from matplotlib import style
 
-from routerctl.cli.show import number
+from routerctl.text import number
 from routerctl.view.canvas import STYLE, Canvas, text_width
 from routerctl.view.journey import Journey
 from routerctl.view.picture import Picture, badge

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
-from routerctl.cli.show import explain
 from routerctl.evaluate.distances import link_weight
-from routerctl.evaluate.routes import Hop, Route
+from routerctl.evaluate.routes import Hop, Route, explain
 from routerctl.topology.model import Topology
 from routerctl.view.graph import numbers, shortest_path
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Container, Mapping, Sequence
 from itertools import pairwise
 
-from routerctl.cli.show import number
+from routerctl.text import number
 from routerctl.view.canvas import Canvas, Segment, text_width
 from routerctl.view.journey import Journey, Leg
 from routerctl.view.labels import Space

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from routerctl.arrays import Ints
-from routerctl.cli.show import number
 from routerctl.evaluate.routes import Route
 from routerctl.plan import Plan
 from routerctl.plan.clusters import cluster
+from routerctl.text import counted, number
 from routerctl.topology.model import Topology
 from routerctl.view.journey import Journey, journey_of
 from routerctl.view.scene import caption
@@ -40,7 +40,7 @@ class Subject:
 
 def whole_plan(plan: Plan) -> Subject:
     count = int(np.count_nonzero(plan.per_node("level")))
-    return Subject(plan.topology, plan, f"A plan with {count:,} landmark{'s' * (count != 1)}")
+    return Subject(plan.topology, plan, f"A plan with {counted(count, 'landmark')}")
 
 
 def one_node(plan: Plan, node: int) -> Subject:

@@ -12,6 +12,7 @@ from operator import itemgetter
 import numpy as np
 
 from routerctl.arrays import Ints
+from routerctl.text import counted
 from routerctl.topology import limits
 from routerctl.topology.columns import TextColumn, quoted
 from routerctl.topology.draft import Draft
@@ -113,7 +114,7 @@ class LinkTable:
         widths = set(map(len, rows))
         if not all(width in self._widths for width in widths):
             line, row = next(item for item in batch if len(item[1]) not in self._widths)
-            found = f"{len(row)} field{'s' * (len(row) != 1)}: {quoted(' '.join(row))}"
+            found = f"{counted(len(row), 'field')}: {quoted(' '.join(row))}"
             raise self._source.error(f"expected {self._expected}, but found {found}", line)
         names = chain.from_iterable(map(self._ends_of, rows))
         self._ends.append(np.fromiter(map(self._numbers.__getitem__, names), np.int32))
