@@ -95,8 +95,7 @@ def draw(
     elif destination is None:
         subject = one_node(plan, plan.topology.index(source))
     else:
-        route = plan.route(source, destination, handshake=handshake)
-        subject = one_route(plan.topology, plan, route)
+        subject = one_route(plan, plan.route(source, destination, handshake=handshake))
     picture = drawing.draw(subject, kind, drawing.FILE)
     with replacing(output) as file:
         file.write(picture)

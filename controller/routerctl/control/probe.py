@@ -123,7 +123,7 @@ async def trip(network: LiveNetwork, source: str, request: SendRequest, expected
     if reason == "unknown_name" and topology.components[ends[0]] != topology.components[ends[1]]:
         reason = "other_component"
     end = topology.index(result.reached) if result.reached else None
-    route = traced_route(topology, *ends, result.trace, end=end, reason=reason)
+    route = traced_route(plan, *ends, result.trace, end=end, reason=reason)
     rtt_ms = round(result.rtt_ms, 3) if route.delivered else None
     return Trip(route, epoch_counter(result.epoch) or None, result.bypassed, rtt_ms, plan)
 

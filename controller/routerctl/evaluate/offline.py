@@ -42,9 +42,7 @@ def route_all(
     for done, ((source, destination), told) in enumerate(zip(pairs, given, strict=True)):
         progress("Routes", done, len(pairs))
         walk = network.walk(source, destination, handshake=handshake, distance=told, traced=True)
-        yield traced_route(
-            topology, source, destination, walk.trace, end=walk.end, reason=walk.reason
-        )
+        yield traced_route(plan, source, destination, walk.trace, end=walk.end, reason=walk.reason)
 
 
 def verify(

@@ -8,7 +8,6 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from routerctl.evaluate.distances import link_weight
-from routerctl.topology.model import Topology
 from routerd.wire.v1.packet_pb2 import Step, Trace
 
 if TYPE_CHECKING:
@@ -41,10 +40,10 @@ def explain(hop: Hop) -> str:
 
 
 class Backdrop:
-    """What a route is drawn on. It may be huge, so pickles, deep copies and `asdict` have None."""
+    """The plan to draw a route on. It may be huge, so pickles and deep copies have None."""
 
-    def __init__(self, topology: Topology, plan: Plan | None = None) -> None:
-        self.topology, self.plan = topology, plan
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
 
     def __reduce__(self) -> tuple[type[None], tuple[()]]:
         return type(None), ()
@@ -73,9 +72,9 @@ class Route:
         from routerctl.view.drawing import NOTEBOOK, draw
         from routerctl.view.subject import one_route
 
-        if (on := self._backdrop) is None:
+        if self._backdrop is None:
             return None
-        return draw(one_route(on.topology, on.plan, self), "svg", NOTEBOOK).decode()
+        return draw(one_route(self._backdrop.plan, self), "svg", NOTEBOOK).decode()
 
     def as_json(self) -> dict[str, Any]:
         """Return what `routerctl route --json` prints."""
@@ -89,7 +88,7 @@ class Route:
 
 
 def traced_route(
-    topology: Topology,
+    plan: Plan,
     source: int,
     destination: int,
     trace: Trace,
@@ -103,7 +102,7 @@ def traced_route(
     """
     if end is None:
         end = source if reason else destination
-    nodes = [*trace.nodes, end]
+    topology, nodes = plan.topology, [*trace.nodes, end]
     names, weight = topology.names, 0
     hops: list[Hop] = []
     decisions = zip(pairwise(nodes), trace.ports, trace.steps, trace.roots, strict=False)
@@ -125,5 +124,5 @@ def traced_route(
         hops=hops,
         weight=None if reason else weight,
         _names=[names[node] for node in (*nodes, destination)],
-        _backdrop=Backdrop(topology),
+        _backdrop=Backdrop(plan),
     )

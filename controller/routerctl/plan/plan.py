@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Hashable, Iterable, Iterator
 from copy import deepcopy
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -157,13 +156,10 @@ class Plan:
     ) -> Iterator[Route]:
         """As `route`, for many pairs."""
         from routerctl.evaluate.offline import route_all
-        from routerctl.evaluate.routes import Backdrop
 
         index = self.topology.index
         ends = [(index(source), index(destination)) for source, destination in pairs]
-        found = route_all(self._network, ends, handshake=handshake, distance=distance)
-        backdrop = Backdrop(self.topology, self)
-        return (replace(route, _backdrop=backdrop) for route in found)
+        return route_all(self._network, ends, handshake=handshake, distance=distance)
 
     def verify(
         self,

@@ -15,7 +15,7 @@ from routerctl.text import number
 from routerctl.view.canvas import STYLE, Canvas, text_width
 from routerctl.view.journey import Journey
 from routerctl.view.picture import Picture, badge
-from routerctl.view.scene import LIMITS, Limits, Scene, close_up, scene_of
+from routerctl.view.scene import LIMITS, Limits, Scene, caption, close_up, scene_of
 from routerctl.view.style import COLOURS, SYMBOLS, Symbol, shortened, symbol_of
 from routerctl.view.subject import Subject
 
@@ -44,12 +44,12 @@ _log = logging.getLogger(__name__)
 
 
 def draw(subject: Subject, kind: Literal["svg", "png"], sheet: Sheet) -> bytes:
-    journey, selected = subject.journey, subject.selected
+    plan, journey, selected = subject.plan, subject.journey, subject.selected
     around = journey.nodes if journey else selected
-    scene = scene_of(subject.topology, subject.levels, around, sheet.limits)
+    scene = scene_of(plan.topology, plan.per_node("level"), around, sheet.limits)
     if journey:
         scene = close_up(scene, set(journey.nodes))
-    notes = [subject.caption]
+    notes = [caption(plan)]
     if not scene.is_whole:
         centre = "it" if selected else "the highest landmarks"
         notes.append(f"Only {len(scene.nodes):,} nodes around {centre} are drawn.")

@@ -7,40 +7,27 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from routerctl.arrays import Ints
 from routerctl.evaluate.routes import Route
 from routerctl.plan import Plan
 from routerctl.plan.clusters import cluster
 from routerctl.text import counted, number
-from routerctl.topology.model import Topology
 from routerctl.view.journey import Journey, journey_of
-from routerctl.view.scene import caption
 from routerctl.view.style import shortened
 
 
 @dataclass(frozen=True)
 class Subject:
-    topology: Topology
-    plan: Plan | None
-    """Without one, no node is a landmark."""
+    plan: Plan
     title: str
     selected: Sequence[str] = ()
     journey: Journey | None = None
     next_hops: Mapping[str, str] = field(default_factory=dict)
     """Of the nodes in a cluster."""
 
-    @property
-    def levels(self) -> Ints:
-        return self.plan.per_node("level") if self.plan else np.zeros(self.topology.node_count, int)
-
-    @property
-    def caption(self) -> str:
-        return caption(self.plan) if self.plan else self.topology.summary()
-
 
 def whole_plan(plan: Plan) -> Subject:
     count = int(np.count_nonzero(plan.per_node("level")))
-    return Subject(plan.topology, plan, f"A plan with {counted(count, 'landmark')}")
+    return Subject(plan, f"A plan with {counted(count, 'landmark')}")
 
 
 def one_node(plan: Plan, node: int) -> Subject:
@@ -48,7 +35,6 @@ def one_node(plan: Plan, node: int) -> Subject:
     level, entries = plan.per_node("level")[node], plan.per_node("entries")[node]
     facts = f"level {level}, a table of {entries:,}, a cluster of {len(members) + 1:,}"
     return Subject(
-        plan.topology,
         plan,
         f"{shortened(names[node])}: {facts}",
         selected=[names[node]],
@@ -56,8 +42,8 @@ def one_node(plan: Plan, node: int) -> Subject:
     )
 
 
-def one_route(topology: Topology, plan: Plan | None, route: Route) -> Subject:
-    journey = journey_of(topology, route)
+def one_route(plan: Plan, route: Route) -> Subject:
+    journey = journey_of(plan.topology, route)
     if journey.cost is None:
         place = f" at {shortened(journey.path[-1])}" if journey.legs else ""
         fate = f"lost{place}, {journey.reason}"
@@ -65,4 +51,4 @@ def one_route(topology: Topology, plan: Plan | None, route: Route) -> Subject:
         stretch = f", stretch {journey.stretch:.3f}" if journey.stretch else ""
         fate = f"cost {number(journey.cost)}{stretch}"
     title = f"{shortened(journey.src)} → {shortened(journey.dst)}: {fate}"
-    return Subject(topology, plan, title, [journey.src, journey.dst], journey)
+    return Subject(plan, title, [journey.src, journey.dst], journey)
