@@ -74,3 +74,13 @@ def test_a_lab_dies_with_its_program(tmp_path):
     assert (done.returncode, done.stdout) == (-9, "0 True\n"), done.stderr
     wait_for(lambda: not processes_in(net))
     assert "Nothing is running" in command("down", "--net", net).stdout
+
+
+async def test_one_nodes_name_may_be_anothers_own_object():
+    graph = nx.path_graph("012")
+    nx.set_node_attributes(graph, {"0": "1", "1": "2", "2": "3"}, "label")
+    async with routerctl.Lab(graph, backend="packed", hello_ms=0) as lab:
+        trip = await lab.traceroute("0", "2")
+    assert (trip.route.path, trip.shortest) == (["0", "1", "2"], 2)
+    assert trip.route.as_json()["path"] == ["1", "2", "3"]
+    assert "landmark, level 1" in trip.route._repr_svg_()  # A real packet is drawn on its plan.

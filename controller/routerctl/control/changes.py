@@ -17,7 +17,7 @@ def changes(before: Plan | None, after: Plan) -> dict[str, Any]:
         config = after.config(index, epoch=1)
         held = None
         if before and name in known:
-            held = before.config(before.topology.index(name), epoch=1)
+            held = before.config(before.topology.index_of_name(name), epoch=1)
         tables += held is None or (held.table, held.ports) != (config.table, config.ports)
         labels += held is None or held.label != config.label
     return {

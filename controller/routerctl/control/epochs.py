@@ -69,7 +69,7 @@ async def finish(network: Network, statuses: Statuses) -> None:
 
 async def stage(network: Network, statuses: Statuses, plan: Plan, epoch: int) -> None:
     def push(name: str) -> Awaitable[Status]:
-        config = plan.config(plan.topology.index(name), epoch=epoch, network=network.id)
+        config = plan.config(plan.topology.index_of_name(name), epoch=epoch, network=network.id)
         return network.router(name).stage(config)
 
     lacking = [name for name, status in statuses.items() if epoch not in held(status)]

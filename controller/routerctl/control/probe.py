@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 from collections import Counter, defaultdict, deque
-from collections.abc import AsyncIterator, Hashable
+from collections.abc import AsyncIterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -119,10 +119,10 @@ async def trip(network: LiveNetwork, source: str, request: SendRequest, expected
             )
         plan = used
     topology, reason = plan.topology, result.reason or None
-    ends = topology.index(source), topology.index(request.name)
+    ends = topology.index_of_name(source), topology.index_of_name(request.name)
     if reason == "unknown_name" and topology.components[ends[0]] != topology.components[ends[1]]:
         reason = "other_component"
-    end = topology.index(result.reached) if result.reached else None
+    end = topology.index_of_name(result.reached) if result.reached else None
     route = traced_route(plan, *ends, result.trace, end=end, reason=reason)
     rtt_ms = round(result.rtt_ms, 3) if route.delivered else None
     return Trip(route, epoch_counter(result.epoch) or None, result.bypassed, rtt_ms, plan)
@@ -158,9 +158,9 @@ async def submit(network: LiveNetwork, source: str, request: SendRequest) -> Sen
         return SendResult(reason="router_down")
 
 
-def _distance(topology: Topology, source: Hashable, destination: Hashable) -> int:
+def _distance(topology: Topology, source: str, destination: str) -> int:
     """Return 0 where there is no way."""
-    ends = np.array([[topology.index(source)], [topology.index(destination)]])
+    ends = np.array([[topology.index_of_name(source)], [topology.index_of_name(destination)]])
     return max(int(distances(topology, ends[0], ends[1])[0]), 0)
 
 
@@ -183,7 +183,7 @@ class _Sweep:
         for _ in range(ATTEMPTS):
             plan = self._latest
             if plan is not self._first:
-                ends = np.array([[plan.topology.index(a), plan.topology.index(b)]])
+                ends = np.array([[plan.topology.index_of_name(a), plan.topology.index_of_name(b)]])
                 if (shortest := distances_both_ways(plan.topology, ends)[0]).min() > 0:
                     self.samples.distances[row] = shortest
             there, back = self.samples.distances[row].tolist()

@@ -272,4 +272,4 @@ class _LabRouter(Sender[Hashable]):
 
 def _own_object(topology: Topology, name: str) -> Hashable:
     """A stored plan knows nodes only by name."""
-    return topology.node(topology.names.index(name))
+    return topology.node(topology.index_of_name(name))

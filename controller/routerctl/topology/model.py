@@ -71,7 +71,10 @@ class Topology:
         """Return the number of a node, given as its own object or by name."""
         if node in self._by_object:
             return self._by_object[node]
-        name = str(node)
+        return self.index_of_name(str(node))
+
+    def index_of_name(self, name: str) -> int:
+        """As `index`, for what a router says: one node's name may be another's own object."""
         if name not in self._by_name:
             raise InputError(f"no node is named {name!r}{did_you_mean(name, self.names)}")
         return self._by_name[name]

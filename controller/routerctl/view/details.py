@@ -17,7 +17,7 @@ MOST_ROWS = 200
 def details(plan: Plan, name: str, shown: Container[str] | None = None) -> dict[str, Any]:
     """Return a node's table, label and cluster. Of the cluster, only what is `shown`."""
     topology = plan.topology
-    names, cost, node = topology.names, topology.cost, topology.index(name)
+    names, cost, node = topology.names, topology.cost, topology.index_of_name(name)
     table = Table.parse(plan.config(node).SerializeToString())
     peers, levels = table.config.ports.peer, plan.per_node("level")
 

@@ -19,12 +19,6 @@ _LEAST_SHARE = 4
 
 
 @lru_cache(maxsize=2)
-def numbers(topology: Topology) -> dict[str, int]:
-    """Return each name's node. Unlike `Topology.index`, it takes no name for a graph's object."""
-    return {name: node for node, name in enumerate(topology.names)}
-
-
-@lru_cache(maxsize=2)
 def arcs(topology: Topology) -> Matrix:
     """Return the weight of each way that a packet may cross a link."""
     ends = topology.sources.astype(np.int32), topology.targets.astype(np.int32)

@@ -9,7 +9,7 @@ from itertools import groupby, pairwise
 from routerctl.evaluate.distances import link_weight
 from routerctl.evaluate.routes import Hop, Route, explain
 from routerctl.topology.model import Topology
-from routerctl.view.graph import numbers, shortest_path
+from routerctl.view.graph import shortest_path
 
 _MOST_NAMED = 16
 _STEPS_WITH_A_ROOT = ("tree_up", "tree_down", "probe")
@@ -46,9 +46,9 @@ class Journey:
 
 def journey_of(topology: Topology, route: Route) -> Journey:
     """`topology` is that of the plan which routed the packet."""
-    told, number = route.as_json(), numbers(topology)
+    told, index = route.as_json(), topology.index_of_name
     src, dst, path = told["src"], told["dst"], told["path"]
-    way, distance = shortest_path(topology, number[src], number[dst])
+    way, distance = shortest_path(topology, index(src), index(dst))
     # Of several shortest paths, the one to show is the one that was taken.
     shortest = path if route.weight == distance else [topology.names[node] for node in way]
     legs = list(_legs(topology, route.hops, path))
@@ -71,10 +71,10 @@ def journey_of(topology: Topology, route: Route) -> Journey:
 
 
 def _legs(topology: Topology, hops: list[Hop], path: list[str]) -> Iterator[Leg]:
-    number, start = numbers(topology), 0
+    index, start = topology.index_of_name, 0
     for (step, why), alike in groupby(hops, key=lambda hop: (hop.step, _why(hop))):
         names = path[start : start + len(list(alike)) + 1]
-        weight = sum(link_weight(topology, number[a], number[b]) or 0 for a, b in pairwise(names))
+        weight = sum(link_weight(topology, index(a), index(b)) or 0 for a, b in pairwise(names))
         yield Leg(step, why, names, topology.cost(weight))
         start += len(names) - 1
 

@@ -12,7 +12,7 @@ import numpy as np
 from routerctl.arrays import Ints
 from routerctl.plan import Plan
 from routerctl.topology.model import Topology
-from routerctl.view.graph import adjacency, arcs, neighbourhood, numbers
+from routerctl.view.graph import adjacency, arcs, neighbourhood
 from routerctl.view.layout import EXTENT, fitted, lay_out
 from routerctl.view.springs import Points
 from routerctl.view.style import MOST_NODES_ALL_NAMED, node_size_px
@@ -69,13 +69,14 @@ def scene_of(
 ) -> Scene:
     """`around` names the nodes to include, if they exist. By default, the highest landmarks."""
     degrees = np.diff(adjacency(topology).indptr)
-    seeds = [numbers(topology)[name] for name in around if name in numbers(topology)]
     nodes: Ints
     if topology.node_count <= limits.nodes and degrees.sum() // 2 <= limits.links:
         nodes, layout = np.arange(topology.node_count), _whole_layout(topology)
         links, is_whole = _links(topology, nodes), True
     else:
         rank = levels * topology.node_count + degrees
+        known = set(topology.names)
+        seeds = [topology.index_of_name(name) for name in around if name in known]
         seeds = seeds or np.argsort(-rank, kind="stable")[:_MOST_OPENING_SEEDS].tolist()
         nodes = neighbourhood(topology, seeds, rank, NEIGHBOURHOOD_NODES)
         layout, is_whole = lay_out(topology, nodes), False

@@ -121,7 +121,7 @@ async def _retry(
     if not {found.source, found.destination} <= set(plan.topology.names):
         return []
     request = _echo(plan, found.source, found.destination, timeout_s)
-    label = plan.label(plan.topology.index(found.destination), epoch=found.result.epoch)
+    label = plan.label(plan.topology.index_of_name(found.destination), epoch=found.result.epoch)
     request.label.CopyFrom(label)
     return await asyncio.gather(*(submit(network, found.source, request) for _ in range(RETRIES)))
 

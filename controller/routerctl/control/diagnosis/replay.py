@@ -44,11 +44,11 @@ def replay(
     """A lost packet brings back no trace, and no trace names the link that a bypass avoids."""
 
     def table(name: str) -> Table:
-        return Table.parse(plan.config(plan.topology.index(name)).SerializeToString())
+        return Table.parse(plan.config(plan.topology.index_of_name(name)).SerializeToString())
 
     way, packet = Replay([source]), Packet(distance=distance_to_tell(plan, source, destination))
     try:
-        Epoch(table(source)).address(packet, plan.label(plan.topology.index(destination)))
+        Epoch(table(source)).address(packet, plan.label(plan.topology.index_of_name(destination)))
         while here := forward(
             table(way.path[-1]), packet.header, _Up(way.path[-1], is_up, way.blocked)
         ):

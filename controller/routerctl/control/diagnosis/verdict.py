@@ -166,7 +166,10 @@ class _Case:
 
 def _joins(plan: Plan, a: str, b: str) -> bool:
     topology = plan.topology
-    return bool(topology.components[topology.index(a)] == topology.components[topology.index(b)])
+    return bool(
+        topology.components[topology.index_of_name(a)]
+        == topology.components[topology.index_of_name(b)]
+    )
 
 
 def _distinct(findings: Iterable[Finding | None]) -> list[Finding]:
