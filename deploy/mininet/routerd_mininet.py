@@ -17,7 +17,7 @@ from mininet.node import Host
 from mininet.topo import Topo
 
 from routerctl.control.inventory import Inventory, Secrets
-from routerctl.control.outage import link_ids
+from routerctl.control.network import link_ids
 from routerctl.lab import veths
 from routerd import ControlError, UnreachableError
 from routerd.api.client import Client

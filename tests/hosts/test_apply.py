@@ -8,10 +8,10 @@ from routerctl.control import epochs
 from routerctl.control.controller import Controller
 from routerctl.control.drain import drain, undrain
 from routerctl.control.install import install, tidy
+from routerctl.control.overview import overview
 from routerctl.control.survey import survey
 from routerctl.errors import InputError, NetworkError
 from routerctl.hosts.network import HostNetwork
-from routerctl.hosts.overview import overview
 from routerd.core.epoch import epoch_counter
 from tests.hosts.support import Hosts, free_port
 from tests.router.support import until

@@ -6,7 +6,7 @@ from itertools import pairwise, permutations
 import networkx as nx
 
 import routerctl
-from routerctl.control.outage import link_ids
+from routerctl.control.network import link_ids
 from routerctl.control.tasks import for_each
 from routerd.state import decode_state
 from tests.integration.support import GEANT, connected_pairs, kill_controller, settled

@@ -81,6 +81,7 @@ async def test_one_nodes_name_may_be_anothers_own_object():
     nx.set_node_attributes(graph, {"0": "1", "1": "2", "2": "3"}, "label")
     async with routerctl.Lab(graph, backend="packed", hello_ms=0) as lab:
         trip = await lab.traceroute("0", "2")
+        assert (await lab.status())["drained"] == []
     assert (trip.route.path, trip.shortest) == (["0", "1", "2"], 2)
     assert trip.route.as_json()["path"] == ["1", "2", "3"]
     assert "landmark, level 1" in trip.route._repr_svg_()  # A real packet is drawn on its plan.

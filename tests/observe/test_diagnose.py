@@ -10,8 +10,8 @@ import routerctl
 from routerctl.control.diagnosis.verdict import diagnose
 from routerctl.control.drain import drain
 from routerctl.control.install import install
-from routerctl.control.live import LiveNetwork
 from routerctl.control.network import Intent
+from routerctl.lab.network import LabNetwork
 from routerd import UnreachableError
 from routerd.links import impairment
 from routerd.runtime import backlog
@@ -206,7 +206,7 @@ async def test_a_lab_without_hellos():
     graph = nx.Graph(["ab", "bc", "cd", "xy"])
     async with (
         routerctl.Lab(graph, backend="packed", hello_ms=0) as lab,
-        LiveNetwork(lab.net) as network,
+        LabNetwork(lab.net) as network,
     ):
         assert (await diagnose(network, "a", "d", 0, ANSWERED_S)).findings == []
         assert (await diagnose(network, "a", "x", 0, ANSWERED_S)).fault == "other_component"

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import routerctl
-from routerctl.control.live import LiveNetwork
+from routerctl.lab.network import LabNetwork
 from routerctl.view.figures import histogram
 from routerctl.view.server import STATIC, serving
 from routerctl.view.sources import LiveSource, PlanSource
@@ -120,7 +120,7 @@ async def test_real_hosts_are_shown_and_cannot_be_broken(ring):  # noqa: F811
 
 async def test_a_lab_refuses_bad_changes_and_tells_when_it_is_gone():
     async with routerctl.Lab(nx.path_graph("abc"), backend="packed") as lab:
-        network = LiveNetwork(lab.net)
+        network = LabNetwork(lab.net)
         async with network, served(LiveSource(network)) as api:
             for action, names in [("cut", ["a", "c"]), ("cut", ["a"]), ("kill", ["z"]), ("x", [])]:
                 assert (await api.post("change", {"action": action, "names": names}))[0] == 400

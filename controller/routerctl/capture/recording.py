@@ -10,8 +10,6 @@ from routerctl.capture.describe import describe
 from routerctl.capture.pcapng import file_header, packet_block, statistics_block
 from routerctl.capture.sink import open_sink
 from routerctl.control.live import LiveNetwork
-from routerctl.control.network import link_id
-from routerctl.errors import InputError
 from routerctl.text import printable
 from routerd.wire.v1.control_pb2 import CapturedPacket
 
@@ -21,8 +19,7 @@ class Recording:
 
     def __init__(self, network: LiveNetwork, here: str, peer: str) -> None:
         self._network, self._here, self._peer = network, network.name(here), network.name(peer)
-        if link_id(here, peer) not in network.links:
-            raise InputError(f"no link joins {here!r} and {peer!r}")
+        network.link(here, peer)  # Refuses two routers that are no neighbours.
         self._names: dict[int, Sequence[str]] = {}
         self.written = self.missed = 0
 

@@ -24,8 +24,8 @@ from routerctl.errors import InputError
 from routerctl.text import counted
 
 if TYPE_CHECKING:
-    from routerctl.control.live import LiveNetwork
     from routerctl.control.probe import LiveVerification
+    from routerctl.lab.network import LabNetwork
     from routerctl.lab.options import LabOptions
     from routerctl.lab.site import Site
     from routerctl.plan import Plan
@@ -168,7 +168,7 @@ def link(
     if action != "set" and conditions != Conditions():
         raise InputError("--delay, --jitter, --loss and --rate go with `link set`")
 
-    async def change(network: "LiveNetwork") -> str:
+    async def change(network: "LabNetwork") -> str:
         site, ends = Site(network), (network.name(a), network.name(b))
         if action == "set":
             return f"has {describe(await site.impair(*ends, conditions))}"
@@ -195,7 +195,7 @@ def node(
         set_drained(net, names, drained=action == "drain", force=force)
         return
 
-    async def change(network: "LiveNetwork") -> None:
+    async def change(network: "LabNetwork") -> None:
         site, known = Site(network), [network.name(name) for name in names]
         if action == "kill":
             await site.kill(*known)

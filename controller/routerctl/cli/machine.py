@@ -14,7 +14,7 @@ from routerctl.errors import InputError, did_you_mean
 from routerctl.text import printable
 
 if TYPE_CHECKING:
-    from routerctl.control.live import LiveNetwork
+    from routerctl.lab.network import LabNetwork
 
 
 def execute(
@@ -26,7 +26,7 @@ def execute(
     from routerctl.lab.site import Site
     from routerd.forked import enter_namespace
 
-    async def locate(network: "LiveNetwork") -> tuple[str | None, dict[str, str]]:
+    async def locate(network: "LabNetwork") -> tuple[str | None, dict[str, str]]:
         name = network.name(node)
         return Site(network).routers.namespace(name), {
             "ROUTERCTL_NET": str(network.folder.path),
@@ -55,7 +55,7 @@ def address(
     from routerctl.control.folder import Folder
     from routerd import ipv6_address
 
-    async def known(network: "LiveNetwork") -> str:
+    async def known(network: "LabNetwork") -> str:
         return network.name(name)
 
     inventory = Folder(net).inventory()

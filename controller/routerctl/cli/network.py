@@ -51,7 +51,9 @@ class _LogLevel(StrEnum):
 
 def status(net: Net = DEFAULT_NET, as_json: Json = False) -> None:
     """Show each router, and the controller."""
-    found = on_network(net, _overview)
+    from routerctl.control.overview import overview
+
+    found = on_network(net, overview)
     if as_json:
         say_json(found)
         return
@@ -163,18 +165,6 @@ def set_drained(net: Path, names: list[str], *, drained: bool, force: bool) -> N
 
     on_network(net, work)
     say(f"No packet passes {_listed(names)}." if drained else f"Plans use {_listed(names)} again.")
-
-
-async def _overview(network: "LiveNetwork") -> dict[str, Any]:
-    from routerctl.control.overview import overview
-    from routerctl.hosts import overview as hosts
-    from routerctl.hosts.network import HostNetwork
-
-    found = await (
-        hosts.overview(network) if isinstance(network, HostNetwork) else overview(network)
-    )
-    intent = network.intent()
-    return found | {"drained": sorted(intent.drained) if intent else []}
 
 
 def _install(plan: "Plan | None", dry_run: bool, net: Path, as_json: bool) -> None:

@@ -12,6 +12,7 @@ from routerd import ConfigError, RouterError
 
 if TYPE_CHECKING:
     from routerctl.control.live import LiveNetwork
+    from routerctl.lab.network import LabNetwork
 
 DEFAULT_NET = Path(".routerctl")
 
@@ -21,6 +22,7 @@ Net = Annotated[
 Node = Annotated[str, typer.Argument(metavar="NODE", show_default=False)]
 
 Result = TypeVar("Result")
+Kind = TypeVar("Kind", bound="LiveNetwork")
 
 
 def run(work: Coroutine[Any, Any, Result]) -> Result:
@@ -53,28 +55,21 @@ def run(work: Coroutine[Any, Any, Result]) -> Result:
 
 def on_network(net: Path, work: "Callable[[LiveNetwork], Awaitable[Result]]") -> Result:
     """Work on a lab, or on real hosts."""
-
-    async def connected() -> Result:
-        async with _open(net) as network:
-            return await work(network)
-
-    return run(connected())
-
-
-def on_lab(net: Path, work: "Callable[[LiveNetwork], Awaitable[Result]]") -> Result:
     from routerctl.control.folder import Folder
-
-    if Folder(net).holds_hosts():
-        raise InputError(f"{net} holds real hosts, and this works only in a lab")
-    return on_network(net, work)
-
-
-def _open(net: Path) -> "LiveNetwork":
-    from routerctl.control.folder import Folder
-    from routerctl.control.live import LiveNetwork
 
     if not Folder(net).holds_hosts():
-        return LiveNetwork(net)
+        return on_lab(net, work)
     from routerctl.hosts.network import HostNetwork
 
-    return HostNetwork(net)
+    return run(_connected(HostNetwork(net), work))
+
+
+def on_lab(net: Path, work: "Callable[[LabNetwork], Awaitable[Result]]") -> Result:
+    from routerctl.lab.network import LabNetwork
+
+    return run(_connected(LabNetwork(net), work))
+
+
+async def _connected(network: Kind, work: Callable[[Kind], Awaitable[Result]]) -> Result:
+    async with network:
+        return await work(network)

@@ -8,10 +8,9 @@ from dataclasses import replace
 
 from routerctl.control.damping import Damper
 from routerctl.control.epochs import RouterLostError
-from routerctl.control.install import change_epoch, fit_around, require_answers, tidy
-from routerctl.control.network import LinkId, Network, NetworkGoneError
-from routerctl.control.outage import link_ids
-from routerctl.control.survey import links_down, survey
+from routerctl.control.install import change_epoch, fit_around, tidy
+from routerctl.control.network import LinkId, Network, NetworkGoneError, link_ids
+from routerctl.control.survey import links_down, require_answers, survey
 from routerctl.errors import InputError, NetworkError
 from routerd import ControlError
 from routerd.api.protocol import MAX_WAIT_S

@@ -6,10 +6,9 @@ from collections import Counter, defaultdict
 from collections.abc import Set
 from dataclasses import replace
 
-from routerctl.control.install import change_epoch, fit_around, require_answers, tidy
-from routerctl.control.network import Network
-from routerctl.control.outage import link_ids
-from routerctl.control.survey import links_down, survey
+from routerctl.control.install import change_epoch, fit_around, tidy
+from routerctl.control.network import Network, link_ids
+from routerctl.control.survey import links_down, require_answers, survey
 from routerctl.control.wiring import wait_until
 from routerctl.errors import NetworkError
 from routerctl.plan import Plan

@@ -30,10 +30,11 @@ from routerd.files import replacing
 
 FORMAT_VERSION = 1
 HOSTS_FILE = "hosts.json"
+CONTROLLER_FILE = "controller.json"
 _LOCK_POLL_S = 0.01
 _CONTENTS = (
     *("secrets.json", "intent.json", "plans", "routers", "processes"),
-    *("events.jsonl", "events.old.jsonl", "controller.json", "controller.log", "controller.lock"),
+    *("events.jsonl", "events.old.jsonl", CONTROLLER_FILE, "controller.log", "controller.lock"),
     *("controller.sock", "controller.token", "packs", "namespaces.json", "namespaces.log"),
 )
 

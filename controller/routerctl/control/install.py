@@ -7,11 +7,11 @@ from collections.abc import Set
 from dataclasses import dataclass, replace
 
 from routerctl.control import epochs
-from routerctl.control.network import Intent, LinkId, Network
-from routerctl.control.outage import link_ids, plan_around
-from routerctl.control.survey import Statuses, links_down, survey
+from routerctl.control.network import Intent, LinkId, Network, link_ids
+from routerctl.control.outage import plan_around
+from routerctl.control.survey import Statuses, links_down, require_answers, survey
 from routerctl.control.wiring import push_links
-from routerctl.errors import InputError, NetworkError
+from routerctl.errors import InputError
 from routerctl.plan import Plan
 from routerctl.text import counted
 from routerd.core.epoch import epoch_counter
@@ -74,11 +74,6 @@ async def _attempt(network: Network, wanted: Plan, dry_run: bool, avoid_down: bo
         epoch = await change_epoch(network, statuses, after, intent, "installed")
     unreachable = [name for name in network.names if name not in statuses]
     return Installed(epoch, before, after, left_out, unreachable)
-
-
-def require_answers(statuses: Statuses) -> None:
-    if not statuses:
-        raise NetworkError("no router answers")
 
 
 async def tidy(network: Network, statuses: Statuses) -> None:

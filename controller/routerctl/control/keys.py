@@ -7,7 +7,7 @@ from dataclasses import replace
 from secrets import token_hex
 
 from routerctl.control.live import LiveNetwork
-from routerctl.control.survey import Statuses, survey
+from routerctl.control.survey import Statuses, require_answers, survey
 from routerctl.control.wiring import push_links, wait_until
 from routerctl.errors import NetworkError
 
@@ -28,8 +28,7 @@ async def rotate_keys(network: LiveNetwork) -> list[str]:
                 f"router {min(stranded)!r} forwards but does not answer, "
                 "and new keys would cut it off; no key was changed"
             )
-        if not statuses:
-            raise NetworkError("no router answers")
+        require_answers(statuses)
         if len(network.secrets.links) == 1:
             _use(network, [token_hex(), *network.secrets.links])
         await push_links(network, statuses)

@@ -1,4 +1,4 @@
-"""A real network: its folder, and connections to its routers."""
+"""What a lab and real hosts have in common: a folder, and connections to running routers."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import asyncio
 import logging
 import os
 import resource
+from abc import abstractmethod
 from collections import Counter
 from collections.abc import AsyncIterator, Hashable
 from contextlib import asynccontextmanager, suppress
@@ -13,14 +14,17 @@ from random import Random
 from typing import TYPE_CHECKING, Self
 
 from routerctl.control.events import EventLog
-from routerctl.control.folder import Folder
-from routerctl.control.network import Intent, Network, NetworkGoneError
+from routerctl.control.folder import CONTROLLER_FILE, Folder
+from routerctl.control.identity import recorded_process
+from routerctl.control.inventory import Secrets
+from routerctl.control.network import Intent, LinkId, Network, NetworkGoneError, link_id
 from routerctl.errors import InputError, NetworkError, did_you_mean
 from routerd.api.client import Client
 from routerd.logs import Journal
-from routerd.wire.v1.link_config_pb2 import LinkConfig
 
 if TYPE_CHECKING:
+    from psutil import Process
+
     from routerctl.plan import Plan
 
 # Beside those that the intent names. A packet may be judged a few epochs after it was sent.
@@ -29,7 +33,10 @@ _BAD_NEWS = ("failed", "link_down", "node_down")
 
 
 class LiveNetwork(Network):
-    """A lab's. For real hosts, `hosts.network` replaces all that depends on the inventory."""
+    """The folder's plans, intent and log. LabNetwork and HostNetwork add where the routers are."""
+
+    secrets: Secrets
+    _members: set[str]
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.folder = Folder(path)
@@ -43,30 +50,34 @@ class LiveNetwork(Network):
         self._open()
         _allow_open_files(3 * len(self.names) + 512)
 
+    @abstractmethod
     def _open(self) -> None:
-        self.inventory = self.folder.running_inventory()
-        self.secrets = self.folder.secrets()
-        self.id, self.drain_s = self.inventory.id, self.inventory.drain_s
-        self.names, self.links = list(self.inventory.controls), self.inventory.links
-        self._members = set(self.names)
+        """Read who the members are, or raise InputError if the folder holds no such network."""
 
+    @abstractmethod
     def reload(self) -> bool:
         """Read what others have changed. Return False if the network is gone."""
-        inventory = self.folder.inventory()
-        if inventory is None or inventory.id != self.id or not inventory.is_running:
-            return False
-        self.inventory, self.secrets = inventory, self.folder.secrets()
-        self.drain_s = inventory.drain_s
-        return True
+
+    @abstractmethod
+    def router(self, name: str) -> Client: ...
 
     @property
+    @abstractmethod
     def recomputes(self) -> bool:
         """Whether plans leave out what has failed."""
-        return self.inventory.recompute
 
     @property
+    @abstractmethod
     def hold_s(self) -> float:
-        return self.inventory.hold_s
+        """How long routers take to notice that a link is dead, or 0 if they never do."""
+
+    @abstractmethod
+    def settings(self) -> dict[str, object]:
+        """Return how the network is set up, as fields of `routerctl status --json`."""
+
+    @abstractmethod
+    def settings_of(self, name: str) -> dict[str, object]:
+        """As `settings`, for one router: its "control", "endpoint" and count of "links"."""
 
     async def maintain(self) -> None:
         """Do what else a controller must do for this kind of network, for as long as it runs."""
@@ -87,14 +98,15 @@ class LiveNetwork(Network):
             raise InputError(f"no node is named {name!r}{did_you_mean(name, self.names)}")
         return name
 
-    def router(self, name: str) -> Client:
-        if name not in self._clients:
-            control, token = self.inventory.controls[name], self.secrets.tokens_of(name).admin
-            self._clients[name] = Client(control, name, token)
-        return self._clients[name]
+    def link(self, a: str, b: str) -> LinkId:
+        """Return the link between two routers, or raise InputError."""
+        if link_id(a, b) not in self.links:
+            raise InputError(f"no link joins {a!r} and {b!r}")
+        return link_id(a, b)
 
-    def link_config(self, name: str) -> LinkConfig:
-        return self.inventory.link_config(name, self.secrets)
+    def controller(self) -> Process | None:
+        """Return the network's controller, if one runs on this machine."""
+        return recorded_process(self.folder.path / CONTROLLER_FILE)
 
     @asynccontextmanager
     async def locked(self) -> AsyncIterator[None]:

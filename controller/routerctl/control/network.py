@@ -16,6 +16,7 @@ from routerd.wire.v1.node_config_pb2 import NodeConfig
 
 if TYPE_CHECKING:
     from routerctl.plan import Plan
+    from routerctl.topology.model import Topology
 
 LinkId = tuple[str, str]
 """The names of a link's ends, in order."""
@@ -23,6 +24,12 @@ LinkId = tuple[str, str]
 
 def link_id(one: str, other: str) -> LinkId:
     return (one, other) if one < other else (other, one)
+
+
+def link_ids(topology: Topology) -> list[LinkId]:
+    """Return each link's id, in the topology's order. Opposite arcs have the same."""
+    ends = zip(topology.sources.tolist(), topology.targets.tolist(), strict=True)
+    return [link_id(topology.names[source], topology.names[target]) for source, target in ends]
 
 
 class RouterApi(Protocol):

@@ -8,18 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from routerctl import build
-from routerctl.control.network import LinkId, link_id
+from routerctl.control.network import LinkId, link_ids
 from routerctl.plan import Plan
-from routerctl.topology.model import Topology
-
-
-def link_ids(topology: Topology) -> list[LinkId]:
-    """Return each link's id, in the topology's order. Opposite arcs have the same."""
-    names, ends = (
-        topology.names,
-        zip(topology.sources.tolist(), topology.targets.tolist(), strict=True),
-    )
-    return [link_id(names[source], names[target]) for source, target in ends]
 
 
 def plan_around(plan: Plan, left_out: Set[LinkId]) -> Plan:

@@ -11,11 +11,12 @@ from contextlib import AsyncExitStack, chdir, suppress
 from pathlib import Path
 
 from routerctl.control.controller import Controller
-from routerctl.control.folder import try_lock
+from routerctl.control.folder import CONTROLLER_FILE, try_lock
 from routerctl.control.identity import record_process
 from routerctl.control.live import LiveNetwork
 from routerctl.control.monitor import Monitor
-from routerctl.control.outage import link_ids, plan_around
+from routerctl.control.network import link_ids
+from routerctl.control.outage import plan_around
 from routerctl.errors import InputError
 from routerd import ConfigError
 from routerd.api.protocol import parse_address
@@ -47,7 +48,7 @@ async def serve(
                     file.write(f"{monitor.token}\n".encode())
                 await monitor.start()
             _rehearse(network)
-            record_process(network.folder.path / "controller.json", os.getpid())
+            record_process(network.folder.path / CONTROLLER_FILE, os.getpid())
             run = asyncio.create_task(controller.run())
             for number in (signal.SIGTERM, signal.SIGINT):
                 asyncio.get_running_loop().add_signal_handler(number, run.cancel)

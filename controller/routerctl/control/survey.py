@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from routerctl.control.network import LinkId, Network
 from routerctl.control.tasks import for_each
+from routerctl.errors import NetworkError
 from routerd import ConfigError, ControlError, StateError
 from routerd.wire.v1.control_pb2 import Status
 
@@ -79,3 +80,8 @@ def links_down(links: Iterable[LinkId], statuses: Statuses) -> set[LinkId]:
     """Return the links that are not reported up by both ends."""
     up = {(name, link.peer) for name, s in statuses.items() for link in s.links if link.up}
     return {(a, b) for a, b in links if (a, b) not in up or (b, a) not in up}
+
+
+def require_answers(statuses: Statuses) -> None:
+    if not statuses:
+        raise NetworkError("no router answers")

@@ -24,16 +24,16 @@ from routerctl.control.changes import link_costs
 from routerctl.control.drain import cut_off
 from routerctl.control.install import Installed, change_epoch, fit_around, tidy
 from routerctl.control.network import Intent, LinkId
-from routerctl.control.survey import Statuses, links_down, survey
+from routerctl.control.survey import Statuses, links_down, require_answers, survey
 from routerctl.control.wiring import push_links, wait_until
 from routerctl.errors import InputError, NetworkError
 from routerctl.hosts import dns
 from routerctl.hosts.layout import Layout, rewired
 from routerctl.hosts.network import HostNetwork
-from routerctl.hosts.overview import silence
 from routerctl.plan import Plan
 from routerctl.topology.load import load
 from routerctl.topology.model import Topology
+from routerd import ControlError
 from routerd.core.epoch import epoch_counter
 
 WAIT_S = 15.0
@@ -95,6 +95,15 @@ def plan_for(layout: Layout, before: Plan | None) -> Plan:
 
 def _contents(topology: Topology) -> object:
     return set(topology.names), topology.directed, link_costs(topology)
+
+
+async def _why_silent(network: HostNetwork, name: str) -> str:
+    """Return why a router does not answer: a closed port, a wrong certificate, a wrong token."""
+    try:
+        await network.router(name).status()
+    except ControlError as error:
+        return f"at {network.control(name)}, {error}"
+    return f"at {network.control(name)}, router {name!r} answers only at times"
 
 
 class _Change:
@@ -191,7 +200,7 @@ class _Change:
         statuses = await survey(network, self._asked)
         if silent := [name for name in awaited if name not in statuses]:
             others = f" (and {len(silent) - 1} more)" if silent[1:] else ""
-            self._object(f"{await silence(network, silent[0])}{others}")
+            self._object(f"{await _why_silent(network, silent[0])}{others}")
         return statuses
 
     async def _detour(self, statuses: Statuses) -> tuple[Plan, Intent] | None:
@@ -217,8 +226,8 @@ class _Change:
         awaited = [link for link in self._fresh if statuses.keys() >= set(link)]
         patience_s = self._wait_s + network.hold_s
         await wait_until(network, lambda s: not links_down(awaited, s), patience_s, names)
-        if not (statuses := await survey(network, names)):
-            raise NetworkError("no router answers")
+        statuses = await survey(network, names)
+        require_answers(statuses)
         if down := links_down(awaited, statuses):
             wire = self._new.wire_of[min(down)]
             ports = " and ".join(network.endpoint(end) for end in wire.ends if end != wire.dialer)

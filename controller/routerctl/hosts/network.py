@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING
 
 from routerctl.control.live import LiveNetwork
 from routerctl.control.survey import call_each, survey
@@ -74,16 +74,22 @@ class HostNetwork(LiveNetwork):
         self.assume(record)
 
     @property
-    def inventory(self) -> NoReturn:  # type: ignore[override]
-        raise InputError(f"{self.folder.path} holds real hosts, and this works only in a lab")
-
-    @property
     def recomputes(self) -> bool:
         return True
 
     @property
     def hold_s(self) -> float:
         return self.wired.hello_ms * DEFAULT_HELLO_MISSES / 1000
+
+    def settings(self) -> dict[str, object]:
+        self.require_members()
+        transports = {wire.transport for wire in self.members.wires}
+        transport = "mixed" if len(transports) > 1 else min(transports, default="udp")
+        return {"transport": transport, "hello_ms": self.members.hello_ms}
+
+    def settings_of(self, name: str) -> dict[str, object]:
+        links = len(self._wires_of[name])
+        return {"control": self.control(name), "endpoint": self.endpoint(name), "links": links}
 
     async def close(self) -> None:
         await asyncio.gather(super().close(), *(client.close() for client in self._replaced))

@@ -11,11 +11,11 @@ from functools import cached_property
 from pathlib import Path
 
 from routerctl.control.folder import read_record
-from routerctl.control.live import LiveNetwork
 from routerctl.control.tasks import for_each
 from routerctl.errors import InputError, NetworkError
 from routerctl.lab import keeper
 from routerctl.lab.backends import BACKENDS
+from routerctl.lab.network import LabNetwork
 from routerctl.lab.processes import START_TIMEOUT_S, Processes
 from routerctl.machine import core_count
 from routerctl.progress import Progress, quiet
@@ -31,7 +31,7 @@ _POLL_S = 0.02
 
 
 class Daemons:
-    def __init__(self, network: LiveNetwork, processes: Processes) -> None:
+    def __init__(self, network: LabNetwork, processes: Processes) -> None:
         self._network, self._processes = network, processes
         # Names may hold anything, so files go by number.
         self._numbers = {name: number for number, name in enumerate(network.names)}
@@ -111,7 +111,7 @@ class Daemons:
 class Packs:
     """A pack runs the routers on its roster, so killing and starting one is an edit of that."""
 
-    def __init__(self, network: LiveNetwork, processes: Processes) -> None:
+    def __init__(self, network: LabNetwork, processes: Processes) -> None:
         self._network, self._processes = network, processes
         self._folder = network.folder.path / "packs"
 
@@ -191,7 +191,7 @@ def running_routers(folder: Path, processes: Processes) -> int:
     return count
 
 
-async def _pid_of(network: LiveNetwork, name: str) -> int | None:
+async def _pid_of(network: LabNetwork, name: str) -> int | None:
     try:
         return (await network.router(name).status()).pid
     except ControlError:

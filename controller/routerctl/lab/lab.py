@@ -17,11 +17,11 @@ from routerctl.control import probe
 from routerctl.control.events import Event, EventLog
 from routerctl.control.install import install
 from routerctl.control.keys import rotate_keys
-from routerctl.control.live import LiveNetwork
 from routerctl.control.overview import overview
 from routerctl.errors import InputError, NetworkError
 from routerctl.lab.impairments import Conditions
 from routerctl.lab.lifecycle import start_lab, stop_lab
+from routerctl.lab.network import LabNetwork
 from routerctl.lab.options import LabOptions
 from routerctl.lab.site import Site
 from routerctl.lab.takeover import take_over
@@ -235,7 +235,7 @@ class Lab:
         return self._running()[0]
 
     @property
-    def _network(self) -> LiveNetwork:
+    def _network(self) -> LabNetwork:
         return self._site.network
 
     def _name(self, node: Hashable) -> str:
@@ -244,7 +244,7 @@ class Lab:
 
 
 class _LabRouter(Sender[Hashable]):
-    def __init__(self, network: LiveNetwork, topology: Topology, name: str) -> None:
+    def __init__(self, network: LabNetwork, topology: Topology, name: str) -> None:
         self._network, self._topology, self.name = network, topology, name
         self._client = network.router(name)
 

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 
 from routerctl.control.folder import Folder
 from routerctl.control.inventory import Impairments, Secrets
-from routerctl.control.live import LiveNetwork
 from routerctl.control.survey import Statuses, call_each, describe, links_down
 from routerctl.control.wiring import push_links, wait_until
 from routerctl.errors import InputError, NetworkError
 from routerctl.lab.hosting import running_routers
+from routerctl.lab.network import LabNetwork
 from routerctl.lab.options import LabOptions
 from routerctl.lab.processes import Processes
 from routerctl.lab.site import CONTROLLER, Site
@@ -51,7 +51,7 @@ async def start_lab(
             folder.clear()
             is_ours = True
             _describe_lab(folder, plan, options, impairments)
-            site = Site(LiveNetwork(folder.path), processes)
+            site = Site(LabNetwork(folder.path), processes)
             await site.routers.create(progress)
             progress("Linking routers", 0, 0)
             await _wire(site.network)
@@ -101,7 +101,7 @@ def _describe_lab(
     folder.save_secrets(Secrets())
 
 
-async def _wire(network: LiveNetwork) -> None:
+async def _wire(network: LabNetwork) -> None:
     """Tell each router where its neighbours listen, and wait for the links."""
     await _take_free_ports(network)
     statuses = dict.fromkeys(network.names, Status())
@@ -116,7 +116,7 @@ async def _wire(network: LiveNetwork) -> None:
         raise NetworkError(f"not all links came up; the routers' logs are in {network.folder.path}")
 
 
-async def _take_free_ports(network: LiveNetwork) -> None:
+async def _take_free_ports(network: LabNetwork) -> None:
     """Routers that share a control socket share their port too, so one of them is asked."""
     inventory, controls = network.inventory, network.inventory.controls
     asked = {controls[n]: n for n, place in inventory.endpoints.items() if place.endswith(":0")}
@@ -131,8 +131,7 @@ async def _take_free_ports(network: LiveNetwork) -> None:
         raise NetworkError(describe(refusals))
     _require_all(asked.values(), statuses)
     taken = {controls[n]: status.udp_listen or status.tcp_listen for n, status in statuses.items()}
-    network.inventory = replace(inventory, endpoints={n: taken[controls[n]] for n in controls})
-    network.folder.save_inventory(network.inventory)
+    network.store(replace(inventory, endpoints={n: taken[controls[n]] for n in controls}))
 
 
 def _require_all(names: Iterable[str], statuses: Statuses) -> None:

@@ -7,6 +7,7 @@ from secrets import token_hex
 from typing import TYPE_CHECKING
 
 from routerctl.control.inventory import Impairments, Inventory
+from routerctl.control.network import link_ids
 from routerctl.errors import InputError, did_you_mean
 from routerctl.lab import veths
 from routerctl.lab.backends import BACKENDS, Size, check_backend, check_room, pack_count
@@ -61,8 +62,6 @@ class LabOptions:
         check_backend(self.backend)
 
     def inventory(self, topology: Topology, impairments: Impairments, sockets: str) -> Inventory:
-        from routerctl.control.outage import link_ids  # Slow to import, and `down` does without.
-
         names, is_apart = topology.names, BACKENDS[self.backend].has_namespaces
         listeners = [str(node) for node in range(len(names))]
         if self.backend == "packed":

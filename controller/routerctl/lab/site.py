@@ -7,14 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from routerctl.control.epochs import finish
-from routerctl.control.identity import recorded_process
-from routerctl.control.live import LiveNetwork
-from routerctl.control.network import LinkId, link_id
 from routerctl.control.survey import Statuses, links_down, survey
 from routerctl.control.wiring import push_links, wait_until
 from routerctl.errors import InputError
 from routerctl.lab.hosting import Daemons, Packs
 from routerctl.lab.impairments import Conditions
+from routerctl.lab.network import LabNetwork
 from routerctl.lab.options import drain_s
 from routerctl.lab.processes import Processes
 from routerd.links.impairment import Impairment
@@ -25,7 +23,7 @@ _PATIENCE_S = 10.0
 
 
 class Site:
-    def __init__(self, network: LiveNetwork, processes: Processes | None = None) -> None:
+    def __init__(self, network: LabNetwork, processes: Processes | None = None) -> None:
         self.network = network
         self.processes = processes or Processes(network.folder.path)
         hosting = Packs if network.inventory.backend == "packed" else Daemons
@@ -35,7 +33,7 @@ class Site:
         folder = self.network.folder.path
 
         async def watches() -> bool:
-            return recorded_process(folder / "controller.json") is not None
+            return self.network.controller() is not None
 
         args, log = ["routerctl", "controller", f"--net={folder}"], folder / "controller.log"
         await self.processes.start(CONTROLLER, "the controller", args, log, watches)
@@ -73,32 +71,25 @@ class Site:
 
     async def set_cut(self, a: str, b: str, *, cut: bool) -> None:
         """Cut a link's wire or mend it, and wait until its routers have noticed."""
-        network, link = self.network, self._link(a, b)
+        network, link = self.network, self.network.link(a, b)
         async with network.locked():
             cuts = {*network.inventory.cuts, link} if cut else {*network.inventory.cuts} - {link}
-            network.inventory = replace(network.inventory, cuts=sorted(cuts))
-            network.folder.save_inventory(network.inventory)
+            network.store(replace(network.inventory, cuts=sorted(cuts)))
             await push_links(network, await survey(network, link))
         await self._await_link(*link)
 
     async def impair(self, a: str, b: str, conditions: Conditions) -> Impairment:
         """Change a link in both directions, and return what holds from `a` to `b` now."""
-        network, link = self.network, self._link(a, b)
+        network, link = self.network, self.network.link(a, b)
         async with network.locked():
             inventory = network.inventory
             every = dict(inventory.impairments)
             for sender, receiver in (link, link[::-1]):
                 changed = conditions.applied_to(inventory.impairment(sender, receiver))
                 every[sender] = every.get(sender, {}) | {receiver: changed}
-            network.inventory = replace(inventory, impairments=every, drain_s=drain_s(every))
-            network.folder.save_inventory(network.inventory)
+            network.store(replace(inventory, impairments=every, drain_s=drain_s(every)))
             await push_links(network, await survey(network, link))
             return every[a][b]
-
-    def _link(self, a: str, b: str) -> LinkId:
-        if link_id(a, b) not in self.network.links:
-            raise InputError(f"no link joins {a!r} and {b!r}")
-        return link_id(a, b)
 
     async def _await_link(self, a: str, b: str) -> None:
         inventory = self.network.inventory

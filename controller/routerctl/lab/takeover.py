@@ -7,7 +7,6 @@ from collections.abc import Set
 from contextlib import suppress
 
 from routerctl.control.events import EventLog
-from routerctl.control.identity import recorded_process
 from routerctl.control.network import LinkId, link_id
 from routerctl.control.survey import Statuses, links_down, survey
 from routerctl.control.wiring import push_links, wait_until
@@ -23,7 +22,7 @@ _POLL_S = 0.03
 async def take_over(site: Site, name: str, router: Router, *, recompute: bool) -> None:
     """End a node's daemon, start `router` on its folder, and wait until the plan includes it."""
     network = site.network
-    has_controller = recorded_process(network.folder.path / "controller.json") is not None
+    has_controller = network.controller() is not None
     # The lock keeps the controller from planning around a node that is away for only a moment.
     async with network.locked():
         log = EventLog(network.folder.path)

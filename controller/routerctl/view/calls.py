@@ -9,6 +9,7 @@ from heapq import nsmallest
 from typing import TypeVar
 
 from routerctl.errors import InputError
+from routerctl.lab.network import LabNetwork
 from routerctl.view import faults, style
 from routerctl.view.details import details
 from routerctl.view.figures import measure
@@ -85,11 +86,11 @@ class Calls:
 
     async def change(self, asked: Json) -> Json:
         """Cut, restore, kill or start. A `packet` is sent before the controller can heal."""
-        if self._live.kind != "lab":
+        if not isinstance(lab := self._live.network, LabNetwork):
             raise ForbiddenError("these are real hosts: only a lab's links and nodes can be broken")
         packet = _packet(_field(asked, "packet", dict)) if asked.get("packet") else None
         action, names = _field(asked, "action", str), _names(asked, "names") or []
-        async with faults.unhealed(self._live.network, action, names):
+        async with faults.unhealed(lab, action, names):
             self._live.look_again()
             return {"journey": packet and await self._live.send(*packet)}
 

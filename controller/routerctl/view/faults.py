@@ -10,17 +10,17 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from typing import NamedTuple
 
-from routerctl.control.live import LiveNetwork
 from routerctl.control.survey import Statuses
 from routerctl.control.wiring import wait_until
 from routerctl.errors import InputError
+from routerctl.lab.network import LabNetwork
 from routerctl.lab.site import Site
 
 # Beyond the time that hellos need.
 _PATIENCE_S = 2.0
 
 
-class _Locked(LiveNetwork):
+class _Locked(LabNetwork):
     """A lab whose lock this process holds already."""
 
     @asynccontextmanager
@@ -64,7 +64,7 @@ _ACTIONS = {
 
 
 @asynccontextmanager
-async def unhealed(network: LiveNetwork, action: str, names: list[str]) -> AsyncIterator[None]:
+async def unhealed(network: LabNetwork, action: str, names: list[str]) -> AsyncIterator[None]:
     """Change a lab. Within the block its routers know, and its controller has not acted."""
     if action not in _ACTIONS or len(names) != _ACTIONS[action].name_count:
         raise InputError("cut and restore take two nodes, and kill and start take one")

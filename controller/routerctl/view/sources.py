@@ -16,6 +16,7 @@ from routerctl.control.live import LiveNetwork
 from routerctl.control.network import LinkId, NetworkGoneError, link_id
 from routerctl.control.survey import Statuses, links_down, survey
 from routerctl.evaluate.routes import Route
+from routerctl.lab.network import LabNetwork
 from routerctl.plan import Plan
 from routerctl.view.details import MOST_ROWS
 from routerctl.view.figures import histogram
@@ -59,7 +60,7 @@ class LiveSource:
 
     def __init__(self, network: LiveNetwork) -> None:
         self.network, self.title = network, network.folder.path.name
-        self.kind = "hosts" if network.folder.holds_hosts() else "lab"
+        self.kind = "lab" if isinstance(network, LabNetwork) else "hosts"
         self._log = EventLog(network.folder.path)
         self._events: deque[Event] = deque(maxlen=MOST_EVENTS)
         self._asked: set[str] = set()
@@ -91,7 +92,7 @@ class LiveSource:
             "epoch": intent and epoch_counter(intent.epoch),
             "plan": intent and intent.running.hex(),
             "left_out": sorted(intent.left_out if intent else ()),
-            "cuts": network.inventory.cuts if self.kind == "lab" else [],
+            "cuts": network.inventory.cuts if isinstance(network, LabNetwork) else [],
             "dead": sorted(self._asked - self._statuses.keys()),
             "down": sorted(
                 links_down(filter(self._asked.issuperset, network.links), self._statuses)
