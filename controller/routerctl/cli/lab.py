@@ -1,4 +1,4 @@
-"""Commands that start and stop a lab, and break things in it."""
+"""Commands that start and stop a lab."""
 
 import logging
 import sys
@@ -11,21 +11,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from routerctl.cli.machine import address, doctor, execute
-from routerctl.cli.network import set_drained
-from routerctl.cli.options import Json
+from routerctl.cli.options import Json, in_panel
 from routerctl.cli.output import say, say_json
 from routerctl.cli.plans import BuildFlags
 from routerctl.cli.progress import showing_progress
-from routerctl.cli.session import DEFAULT_NET, Net, on_lab, run
+from routerctl.cli.session import DEFAULT_NET, Net, run
 from routerctl.cli.show import show_summary, show_verification
 from routerctl.cli.topology import ReadFlags, TopologyArgument
-from routerctl.errors import InputError
 from routerctl.text import counted
 
 if TYPE_CHECKING:
-    from routerctl.control.probe import LiveVerification
-    from routerctl.lab.network import LabNetwork
+    from routerctl.control.pingall import LiveVerification
     from routerctl.lab.options import LabOptions
     from routerctl.lab.site import Site
     from routerctl.plan import Plan
@@ -47,48 +43,35 @@ class _Transport(StrEnum):
     TCP = "tcp"
 
 
-class _LinkAction(StrEnum):
-    DOWN = "down"
-    UP = "up"
-    SET = "set"
+lab_flag = in_panel("The lab")
 
 
-class _NodeAction(StrEnum):
-    KILL = "kill"
-    START = "start"
-    DRAIN = "drain"
-    UNDRAIN = "undrain"
-
-
-def _flag(*names: str, text: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="The lab")
-
-
-Jitter = Annotated[str | None, _flag(metavar="TIME", text="How far delays vary, such as 1ms.")]
-Loss = Annotated[str | None, _flag(metavar="PERCENT", text="Of frames, such as 0.5%.")]
-Rate = Annotated[str | None, _flag(metavar="RATE", text="Each way, such as 10Mbit.")]
+Jitter = Annotated[str | None, lab_flag(metavar="TIME", text="How far delays vary, such as 1ms.")]
+Loss = Annotated[str | None, lab_flag(metavar="PERCENT", text="Of frames, such as 0.5%.")]
+Rate = Annotated[str | None, lab_flag(metavar="RATE", text="Each way, such as 10Mbit.")]
 
 
 @dataclass(frozen=True)
 class LabFlags:
     backend: Annotated[
-        _Backend, _flag(text="Where routers run. `doctor` says which work here.")
+        _Backend, lab_flag(text="Where routers run. `doctor` says which work here.")
     ] = _Backend.PROCESS
-    transport: Annotated[_Transport, _flag(text="What links run over.")] = _Transport.UDP
-    recompute: Annotated[bool, _flag(text="Install a new plan after each failure.")] = True
+    transport: Annotated[_Transport, lab_flag(text="What links run over.")] = _Transport.UDP
+    recompute: Annotated[bool, lab_flag(text="Install a new plan after each failure.")] = True
     hello_ms: Annotated[
-        int | None, _flag(metavar="MS", text="If unset, 100, more with many links; 0 for none.")
+        int | None, lab_flag(metavar="MS", text="If unset, 100, more with many links; 0 for none.")
     ] = None
     delay: Annotated[
-        str | None, _flag(metavar="TIME|geo|ATTRIBUTE", text="Of each link, one way, such as 5ms.")
+        str | None,
+        lab_flag(metavar="TIME|geo|ATTRIBUTE", text="Of each link, one way, such as 5ms."),
     ] = None
     jitter: Jitter = None
     loss: Loss = None
     rate: Rate = None
     tun: Annotated[
-        bool, _flag("--tun", text="Carry IPv6 between the nodes, in netns or mininet.")
+        bool, lab_flag("--tun", text="Carry IPv6 between the nodes, in netns or mininet.")
     ] = False
-    tun_mtu: Annotated[int | None, _flag(metavar="BYTES", text="If unset, 1280.")] = None
+    tun_mtu: Annotated[int | None, lab_flag(metavar="BYTES", text="If unset, 1280.")] = None
 
     def options(self) -> "LabOptions":
         from routerctl.lab.impairments import Conditions
@@ -150,68 +133,11 @@ def down(net: Net = DEFAULT_NET) -> None:
     say(f"Stopped {counted(stopped, 'router')}." if stopped else f"Nothing is running in {net}.")
 
 
-def link(
-    action: Annotated[_LinkAction, typer.Argument(metavar="down|up|set", show_default=False)],
-    a: Annotated[str, typer.Argument(metavar="A", show_default=False)],
-    b: Annotated[str, typer.Argument(metavar="B", show_default=False)],
-    delay: Annotated[str | None, _flag(metavar="TIME", text="One way, such as 5ms.")] = None,
-    jitter: Jitter = None,
-    loss: Loss = None,
-    rate: Rate = None,
-    net: Net = DEFAULT_NET,
-) -> None:
-    """Cut a lab's link silently, mend it, or set its delay, jitter, loss and rate (0 for none)."""
-    from routerctl.lab.impairments import Conditions, describe
-    from routerctl.lab.site import Site
-
-    conditions = Conditions(delay, jitter, loss, rate)
-    if action != "set" and conditions != Conditions():
-        raise InputError("--delay, --jitter, --loss and --rate go with `link set`")
-
-    async def change(network: "LabNetwork") -> str:
-        site, ends = Site(network), (network.name(a), network.name(b))
-        if action == "set":
-            return f"has {describe(await site.impair(*ends, conditions))}"
-        await site.set_cut(*ends, cut=action == "down")
-        return "is cut" if action == "down" else "is mended"
-
-    say(f"{a} – {b} {on_lab(net, change)}.")
-
-
-def node(
-    action: Annotated[
-        _NodeAction, typer.Argument(metavar="kill|start|drain|undrain", show_default=False)
-    ],
-    names: Annotated[list[str], typer.Argument(metavar="NAME...", show_default=False)],
-    force: Annotated[
-        bool, typer.Option("--force", help="Drain even if it splits the network.")
-    ] = False,
-    net: Net = DEFAULT_NET,
-) -> None:
-    """Kill or start a lab's routers; or, in any network, drain routers for maintenance."""
-    from routerctl.lab.site import Site
-
-    if action in ("drain", "undrain"):
-        set_drained(net, names, drained=action == "drain", force=force)
-        return
-
-    async def change(network: "LabNetwork") -> None:
-        site, known = Site(network), [network.name(name) for name in names]
-        if action == "kill":
-            await site.kill(*known)
-            return
-        await site.start(*known)
-        site.processes.release()
-
-    on_lab(net, change)
-    say(f"{'Killed' if action == 'kill' else 'Started'} {', '.join(names)}.")
-
-
 def demo(
     transport: Annotated[_Transport, typer.Option(help="What links run over.")] = _Transport.UDP,
 ) -> None:
     """Run GÉANT as separate daemons, send real packets between all pairs, and stop it."""
-    from routerctl.control.probe import pingall
+    from routerctl.control.pingall import pingall
     from routerctl.lab.lifecycle import stop_lab
 
     say(f"Computing tables for GÉANT, Europe's research backbone ({DEMO_TOPOLOGY}).")
@@ -252,13 +178,4 @@ async def _start(net: Path, plan: "Plan", options: "LabOptions") -> "Site":
         return await start_lab(net, plan, options, progress)
 
 
-COMMANDS: dict[str, Callable[..., None]] = {
-    "demo": demo,
-    "up": up,
-    "down": down,
-    "link": link,
-    "node": node,
-    "exec": execute,
-    "address": address,
-    "doctor": doctor,
-}
+COMMANDS: dict[str, Callable[..., None]] = {"demo": demo, "up": up, "down": down}

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -96,3 +97,6 @@ def doctor(
         say_table(rows)
     if backend and found[backend]:
         raise typer.Exit(1)
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"exec": execute, "address": address, "doctor": doctor}

@@ -10,9 +10,11 @@ from typing import Annotated, NoReturn
 import typer
 
 from routerctl.cli import (
+    faults,
     hosts,
     inspect,
     lab,
+    machine,
     network,
     observe,
     packets,
@@ -32,7 +34,7 @@ COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
     "Topologies": topology.COMMANDS,
     "Plans": plans.COMMANDS | inspect.COMMANDS | routes.COMMANDS,
     "Comparing schemes": sweep.COMMANDS,
-    "Labs": lab.COMMANDS,
+    "Labs": lab.COMMANDS | faults.COMMANDS | machine.COMMANDS,
     "Real hosts": hosts.COMMANDS,
     "Running networks": network.COMMANDS | packets.COMMANDS,
     "Finding faults": observe.COMMANDS,

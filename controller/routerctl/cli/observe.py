@@ -11,8 +11,7 @@ import typer
 
 from routerctl.cli.options import Json
 from routerctl.cli.output import require_writable, say, say_json, say_table
-from routerctl.cli.packets import Destination, Source, Timeout
-from routerctl.cli.session import DEFAULT_NET, Net, on_network
+from routerctl.cli.session import DEFAULT_NET, Destination, Net, Source, Timeout, on_network
 from routerctl.text import counted, printable
 from routerd.core.limits import MAX_SERVICE
 

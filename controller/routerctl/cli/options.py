@@ -22,6 +22,15 @@ Handshake = Annotated[
 ]
 
 
+def in_panel(title: str) -> Callable[..., Any]:
+    """Return what makes the flags that `--help` lists together, under a title."""
+
+    def flag(*names: str, text: str, metavar: str | None = None) -> Any:
+        return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=title)
+
+    return flag
+
+
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take a dataclass of options: each field becomes a flag of its own."""
     flags: list[inspect.Parameter] = []

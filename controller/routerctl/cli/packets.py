@@ -13,7 +13,7 @@ import typer
 from routerctl.cli.options import Handshake, Json, Pairs, PairSeed, pair_count
 from routerctl.cli.output import say, say_json
 from routerctl.cli.progress import showing_progress
-from routerctl.cli.session import DEFAULT_NET, Net, Node, on_network
+from routerctl.cli.session import DEFAULT_NET, Destination, Net, Node, Source, Timeout, on_network
 from routerctl.cli.show import show_hops, show_route, show_verification
 from routerctl.errors import InputError
 from routerctl.text import counted, number
@@ -25,30 +25,8 @@ if TYPE_CHECKING:
     from routerctl.plan import Plan
     from routerd.wire.v1.control_pb2 import SendRequest
 
-Source = Annotated[str, typer.Argument(metavar="SRC", show_default=False)]
-Destination = Annotated[str, typer.Argument(metavar="DST", show_default=False)]
 Service = Annotated[
     int, typer.Option(min=0, max=MAX_SERVICE, help="Every daemon listens on 0, for `recv`.")
-]
-
-
-def _a_number(timeout_s: float) -> float:
-    if not timeout_s > 0:  # Which NaN is not.
-        raise InputError("the timeout must be a number of seconds")
-    return timeout_s
-
-
-Timeout = Annotated[
-    float,
-    typer.Option(
-        "-W",
-        "--timeout",
-        min=0.001,
-        max=60,
-        callback=_a_number,
-        metavar="SECONDS",
-        help="For each.",
-    ),
 ]
 
 
@@ -177,7 +155,7 @@ def pingall(
     as_json: Json = False,
 ) -> None:
     """Send real packets between many pairs, and measure their stretch against the bound."""
-    from routerctl.control.probe import pingall
+    from routerctl.control.pingall import pingall
 
     count = pair_count(pairs)
     with showing_progress() as progress:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from routerctl.cli.options import Json, PlanArgument
+from routerctl.cli.options import Json, PlanArgument, in_panel
 from routerctl.cli.output import require_writable, say, say_json, say_table
 from routerctl.cli.progress import showing_progress
 from routerctl.cli.show import bound_text, show_summary
@@ -22,8 +22,7 @@ if TYPE_CHECKING:
     from routerctl.topology.model import Topology
 
 
-def _flag(*names: str, text: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Building the plan")
+_flag = in_panel("Building the plan")
 
 
 @dataclass(frozen=True)

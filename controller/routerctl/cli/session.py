@@ -20,6 +20,29 @@ Net = Annotated[
     Path, typer.Option(metavar="DIR", envvar="ROUTERCTL_NET", help="The network's folder.")
 ]
 Node = Annotated[str, typer.Argument(metavar="NODE", show_default=False)]
+Source = Annotated[str, typer.Argument(metavar="SRC", show_default=False)]
+Destination = Annotated[str, typer.Argument(metavar="DST", show_default=False)]
+
+
+def _a_number(timeout_s: float) -> float:
+    if not timeout_s > 0:  # Which NaN is not.
+        raise InputError("the timeout must be a number of seconds")
+    return timeout_s
+
+
+Timeout = Annotated[
+    float,
+    typer.Option(
+        "-W",
+        "--timeout",
+        min=0.001,
+        max=60,
+        callback=_a_number,
+        metavar="SECONDS",
+        help="For each.",
+    ),
+]
+
 
 Result = TypeVar("Result")
 Kind = TypeVar("Kind", bound="LiveNetwork")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from routerctl.cli.options import Json
+from routerctl.cli.options import Json, in_panel
 from routerctl.cli.output import say_json, say_table
 from routerctl.text import counted, printable
 
@@ -44,8 +44,7 @@ class _Written(StrEnum):
     NODE_LINK = "node-link"
 
 
-def _flag(*names: str, text: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Reading the topology")
+_flag = in_panel("Reading the topology")
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from routerctl.control.events import Event, EventLog
 from routerctl.control.install import install
 from routerctl.control.keys import rotate_keys
 from routerctl.control.overview import overview
+from routerctl.control.pingall import LiveVerification, pingall
 from routerctl.errors import InputError, NetworkError
 from routerctl.lab.impairments import Conditions
 from routerctl.lab.lifecycle import start_lab, stop_lab
@@ -165,9 +166,9 @@ class Lab:
 
     async def pingall(
         self, pairs: int | Literal["all"] = 10_000, *, seed: int = 0, handshake: bool = False
-    ) -> probe.LiveVerification:
+    ) -> LiveVerification:
         """As `Plan.verify`, with real packets."""
-        return await probe.pingall(self._network, pairs, seed=seed, handshake=handshake)
+        return await pingall(self._network, pairs, seed=seed, handshake=handshake)
 
     async def status(self) -> dict[str, Any]:
         """Return what `routerctl status --json` prints."""
