@@ -11,6 +11,12 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 
 
+def require(is_there, what):
+    """Skip a test that cannot run here. CI has what it takes, so there that is a failure."""
+    if not is_there:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {what}")
+
+
 def shared(relative):
     """Return a file of the public data beside the checkout, or skip the test."""
     folder = ROOT.parent / "shared"

@@ -6,7 +6,6 @@ import socket
 from contextlib import AsyncExitStack, asynccontextmanager
 from itertools import count
 
-import pytest
 import yaml
 
 from routerctl.control.folder import Folder
@@ -17,14 +16,9 @@ from routerctl.hosts.network import HostNetwork
 from routerd import Router
 from routerd.wire.v1.control_pb2 import SendRequest
 from tests.router.support import PATIENCE_S, until
+from tests.support import require  # noqa: F401 (test_tun.py takes it from here)
 
 _TRIED = count(int.from_bytes(os.urandom(2)))  # In order, so that none is given out twice.
-
-
-def require(is_there, what):
-    """Skip a test that cannot run here. CI has what it takes, so there that is a failure."""
-    if not is_there:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {what}")
 
 
 def free_port():

@@ -12,8 +12,7 @@ import yaml
 from routerctl.errors import InputError
 from routerctl.hosts.inventory import read_inventory
 from routerctl.hosts.manifests import compose, kubernetes
-from tests.hosts.support import require
-from tests.support import ROOT
+from tests.support import ROOT, require
 
 DEPLOY = ROOT / "deploy"
 LAYOUT = read_inventory(DEPLOY / "hosts.yaml")

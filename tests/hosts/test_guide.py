@@ -8,8 +8,7 @@ from contextlib import ExitStack
 import pytest
 
 from tests.hosts.machines import Machine, can_make_machines, connect
-from tests.hosts.support import require
-from tests.support import ROOT
+from tests.support import ROOT, require
 
 ADDRESSES = {
     "admin": ["2001:db8::100/64", "192.0.2.100/24"],
@@ -27,8 +26,7 @@ TIMERS = "timers: {hello_ms: 1000}\n"
 
 @pytest.fixture
 def machines(tmp_path):
-    if os.geteuid():
-        pytest.skip("needs root, to make namespaces")
+    require(not os.geteuid(), "root, to make namespaces")
     require(can_make_machines(), "unshare, ip and the right to make namespaces")
     with ExitStack() as stack:
         made = {}

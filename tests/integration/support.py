@@ -1,16 +1,15 @@
 """Helpers for tests that start real daemons."""
 
 import asyncio
-import os
 import subprocess
 import sys
 from itertools import pairwise
 
 import networkx as nx
 import psutil
-import pytest
 
 from routerctl.lab.backends import lacks
+from tests import support
 from tests.router.support import until
 
 GEANT = "topohub:topozoo/Geant2012"
@@ -64,8 +63,9 @@ async def settled(lab, left_out):
     await until(has_settled)
 
 
-def require(backend):
-    """Skip a test whose back end cannot run here. In CI, all must."""
-    if missing := lacks(backend):
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop(f"{backend} needs {' and '.join(lack.what for lack in missing)}")
+def require_backend(backend):
+    missing = lacks(backend)
+    support.require(not missing, f"{' and '.join(lack.what for lack in missing)}, for {backend}")
+
+
+require = require_backend  # test_tun.py knows it by this name.

@@ -12,7 +12,7 @@ import pytest
 
 import routerctl
 from routerctl.lab import processes
-from tests.integration.support import processes_in, require, settled
+from tests.integration.support import processes_in, require_backend, settled
 from tests.router.support import CALM_HELLO_MS, receive, until
 from tests.support import ROOT
 from tests.support import routerctl as command
@@ -49,7 +49,7 @@ def ring():
     ],
 )
 async def test_a_lab_delivers_slows_heals_and_leaves_nothing(backend, transport, tmp_path):
-    require(backend)
+    require_backend(backend)
     options = {"backend": backend, "transport": transport, "hello_ms": HELLO_MS, "delay": "lag"}
     async with routerctl.Lab(ring(), net=tmp_path / "net", scheme="shortest", **options) as lab:
         status = await lab.status()
@@ -142,7 +142,7 @@ async def test_daemons_are_spawned_where_forking_is_unsafe(tmp_path, monkeypatch
 
 
 def test_the_mininet_example_delivers_over_mininets_own_links():
-    require("mininet")
+    require_backend("mininet")
     script = ROOT / "deploy" / "mininet" / "example.py"
     done = subprocess.run([sys.executable, script, "ring:4"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -14,9 +14,9 @@ from routerctl.capture.recording import Recording
 from routerctl.capture.wireshark import install_profile
 from routerd import ConfigError, ControlError
 from routerd.api import tap
-from tests.hosts.support import require
 from tests.observe.support import running
 from tests.router.support import until
+from tests.support import require
 
 PB = "pbf.routerd.wire.v1"
 

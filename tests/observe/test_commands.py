@@ -13,10 +13,10 @@ import pytest
 
 from routerctl.control.folder import Folder
 from routerctl.hosts.authority import client_context
-from tests.hosts.support import free_port, require
+from tests.hosts.support import free_port
 from tests.observe.support import HOSTILE, get, running, samples
 from tests.router.support import until
-from tests.support import routerctl, routerctl_json
+from tests.support import require, routerctl, routerctl_json
 
 NAMES = [*HOSTILE, "Kansas City"]
 

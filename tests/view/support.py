@@ -10,9 +10,9 @@ from playwright.async_api import async_playwright, expect
 
 from routerctl.view.server import serving
 from routerd.endpoints import Endpoint
-from tests.hosts.support import require
 from tests.integration.support import start
 from tests.router.support import PATIENCE_S
+from tests.support import require
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
