@@ -5,9 +5,10 @@ import logging
 import os
 import sys
 from collections.abc import Callable
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from routerctl.cli import (
     faults,
@@ -41,10 +42,27 @@ COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
     "Pictures": view.COMMANDS,
 }
 
-app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
+
+def _with_bare_flags(kind: type[Any]) -> type[Any]:
+    """Newer Typers print "<bool>" after a flag, as if it took a value."""
+
+    def get_params(self: Any, context: Any) -> Any:
+        params = kind.get_params(self, context)
+        for param in params:
+            if getattr(param, "is_flag", False):
+                param.metavar = ""
+        return params
+
+    return type(kind.__name__, (kind,), {"get_params": get_params})
+
+
+_Group, _Command = _with_bare_flags(TyperGroup), _with_bare_flags(TyperCommand)
+
+app = typer.Typer(cls=_Group, no_args_is_help=True, pretty_exceptions_enable=False)
 for panel, commands in COMMANDS.items():
     for name, command in commands.items():
-        app.command(name, rich_help_panel=panel)(with_completion(with_option_groups(command)))
+        register = app.command(name, cls=_Command, rich_help_panel=panel)
+        register(with_completion(with_option_groups(command)))
 
 
 def _show_version(asked: bool) -> None:
