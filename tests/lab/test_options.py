@@ -92,3 +92,13 @@ def test_packs_keep_within_the_limit_on_open_files(monkeypatch):
 def test_only_packed_routers_over_udp_do_without_hellos(options):
     with pytest.raises(InputError, match="without hellos"):
         LabOptions(hello_ms=0, **options)
+
+
+def test_a_lab_with_tun_is_refused_where_the_device_is_missing(monkeypatch, tmp_path):
+    monkeypatch.setattr("routerctl.lab.options.lacks", lambda backend: [])
+    monkeypatch.setattr(backends, "DEVICE_FILE", tmp_path / "tun")
+    options, topology = LabOptions(backend="netns", tun=True), routerctl.load("ring:3")
+    with pytest.raises(InputError, match=r"--tun needs access to .*tun \(load the module"):
+        options.check(topology)
+    (tmp_path / "tun").touch()
+    options.check(topology)

@@ -11,9 +11,10 @@ from functools import cache
 from math import ceil
 from typing import NamedTuple
 
-from routerctl.errors import InputError
+from routerctl.errors import InputError, did_you_mean
 from routerctl.lab.processes import CAN_FORK
 from routerctl.machine import available_bytes, core_count
+from routerd.ip.device import DEVICE_FILE
 from routerd.pack import open_file_limit
 
 _KIB, _MIB = 2**10, 2**20
@@ -81,10 +82,28 @@ def lacks(backend: str) -> list[Lack]:
     return found
 
 
-def check_backend(backend: str) -> None:
-    if missing := lacks(backend):
+def tun_lacks() -> list[Lack]:
+    """Return what keeps routers from having TUN devices, beyond what their back end lacks."""
+    try:
+        os.close(os.open(DEVICE_FILE, os.O_RDWR))  # It makes no interface until it is asked to.
+    except OSError as error:
+        remedy = "load the module tun, or give the device to the container"
+        if isinstance(error, PermissionError) and os.geteuid():
+            remedy = "run routerctl with sudo"
+        return [Lack(f"access to {DEVICE_FILE}", remedy)]
+    return []
+
+
+def check_name(backend: str) -> None:
+    if backend not in BACKENDS:
+        hint = did_you_mean(str(backend), BACKENDS)
+        raise InputError(f"the back ends are {', '.join(BACKENDS)}, not {backend!r}{hint}")
+
+
+def check_needs(what: str, missing: list[Lack]) -> None:
+    if missing:
         needs = " and ".join(f"{lack.what} ({lack.remedy})" for lack in missing)
-        raise InputError(f"the back end {backend} needs {needs}")
+        raise InputError(f"{what} needs {needs}")
 
 
 def check_room(backend: str, size: Size, packed_size: Size) -> None:

@@ -8,9 +8,18 @@ from typing import TYPE_CHECKING
 
 from routerctl.control.inventory import Impairments, Inventory
 from routerctl.control.network import link_ids
-from routerctl.errors import InputError, did_you_mean
+from routerctl.errors import InputError
 from routerctl.lab import veths
-from routerctl.lab.backends import BACKENDS, Size, check_backend, check_room, pack_count
+from routerctl.lab.backends import (
+    BACKENDS,
+    Size,
+    check_name,
+    check_needs,
+    check_room,
+    lacks,
+    pack_count,
+    tun_lacks,
+)
 from routerctl.lab.impairments import Conditions
 from routerd.ip.device import MAX_MTU, MIN_MTU
 from routerd.links.config import DEFAULT_HELLO_MS, HELLO_MS_RANGE
@@ -40,9 +49,7 @@ class LabOptions:
     tun_mtu: int | None = None
 
     def __post_init__(self) -> None:
-        if self.backend not in BACKENDS:
-            hint = did_you_mean(str(self.backend), BACKENDS)
-            raise InputError(f"the back ends are {', '.join(BACKENDS)}, not {self.backend!r}{hint}")
+        check_name(self.backend)
         if self.transport not in TRANSPORTS:
             raise InputError(f"the transport is udp or tcp, not {self.transport!r}")
         least, most = HELLO_MS_RANGE
@@ -59,7 +66,9 @@ class LabOptions:
     def check(self, topology: Topology) -> None:
         """Refuse a lab that cannot run on this machine."""
         check_room(self.backend, self._size(topology, self.backend), self._size(topology, "packed"))
-        check_backend(self.backend)
+        check_needs(f"the back end {self.backend}", lacks(self.backend))
+        if self.tun:
+            check_needs("--tun", tun_lacks())
 
     def inventory(self, topology: Topology, impairments: Impairments, sockets: str) -> Inventory:
         names, is_apart = topology.names, BACKENDS[self.backend].has_namespaces
