@@ -4,7 +4,8 @@ from routerctl.control.folder import Folder
 from routerctl.errors import InputError
 from routerctl.hosts.enrolment import create_network, write_bundles
 from routerctl.hosts.inventory import read_inventory
-from tests.support import ROOT, routerctl
+from routerd import ipv6_address
+from tests.support import ROOT, routerctl, routerctl_json
 
 INVENTORY = ROOT / "deploy" / "hosts.yaml"
 
@@ -53,3 +54,18 @@ def test_commands_say_what_is_missing(folder):
     assert "routerctl apply" in routerctl("status", "--net", folder.path, status=2).stderr
     refusal = routerctl("link", "down", "ams", "fra", "--net", folder.path, status=2)
     assert "only in a lab" in refusal.stderr
+    assert "does not stop" in routerctl("down", "--net", folder.path, status=2).stderr
+
+
+def test_an_address_is_only_for_a_name_that_the_network_has_or_could_have(folder, tmp_path):
+    found = routerctl_json("address", "fra", "--net", folder.path)
+    assert found == {"node": "fra", "address": str(ipv6_address("fra"))}
+    refusal = routerctl("address", "frra", "--net", folder.path, status=2)
+    assert "did you mean 'fra'" in refusal.stderr
+    assert "UTF-8" in routerctl("address", "\udcff", "--net", tmp_path, status=2).stderr
+
+
+def test_tab_offers_to_enroll_the_nodes_that_do_not_run_yet(folder):
+    typed = {"COMP_WORDS": "routerctl\nenroll\nf", "COMP_CWORD": "2"}
+    env = typed | {"_ROUTERCTL_COMPLETE": "complete_bash", "ROUTERCTL_NET": str(folder.path)}
+    assert routerctl(env=env).stdout.split() == ["fra"]

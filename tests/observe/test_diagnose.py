@@ -2,13 +2,16 @@
 
 import asyncio
 from contextlib import suppress
+from types import SimpleNamespace
 
 import networkx as nx
 import pytest
 
 import routerctl
+from routerctl.control.diagnosis.findings import Words
 from routerctl.control.diagnosis.verdict import diagnose
 from routerctl.control.drain import drain
+from routerctl.control.folder import Folder
 from routerctl.control.install import install
 from routerctl.control.network import Intent
 from routerctl.lab.network import LabNetwork
@@ -216,3 +219,10 @@ async def test_a_lab_without_hellos():
         await lab.link_down("a", "b")
         found = await diagnose(network, "a", "d", 0, SILENT_S)
         assert verdict(found) == (False, "link_cut", "ab", "a")
+
+
+def test_advice_never_lets_a_name_pass_for_a_flag(tmp_path):
+    words = Words(SimpleNamespace(folder=Folder(tmp_path)))
+    assert "`routerctl node undrain -- --force`" in words.drained("--force").advice
+    assert "`routerctl recv --service 7 -- -1`" in words.no_listener("-1", 7, []).advice
+    assert "`routerctl recv 'a b' --service 7`" in words.no_listener("a b", 7, []).advice

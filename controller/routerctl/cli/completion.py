@@ -10,6 +10,7 @@ from typing import get_args
 import typer
 from typer.models import ArgumentInfo, OptionInfo
 
+from routerctl.cli.names import listed_names, running_names
 from routerctl.errors import InputError
 
 _NODE_METAVARS = ("SRC", "DST", "A", "B", "NODE", "[NODE]", "NODE...", "NAME...")
@@ -36,21 +37,14 @@ def with_completion(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _nodes(context: typer.Context, incomplete: str) -> list[str]:
-    """From the network's folder alone, so that a router that hangs cannot hang the shell."""
-    from routerctl.control.folder import Folder
-    from routerctl.hosts.record import load_record
-
     if not (net := context.params.get("net")):
         return []
+    # A node is enrolled before it runs.
+    names_in = listed_names if context.info_name == "enroll" else running_names
     try:
-        folder = Folder(Path(net).expanduser())
-        is_real = folder.holds_hosts()
-        names = (
-            load_record(folder).applied.hosts if is_real else folder.running_inventory().controls
-        )
+        return _offers(names_in(Path(net).expanduser()), incomplete)
     except (InputError, OSError, RuntimeError):
         return []
-    return _offers(names, incomplete)
 
 
 def _schemes(incomplete: str) -> list[str]:
@@ -62,6 +56,7 @@ def _schemes(incomplete: str) -> list[str]:
 def _offers(names: Iterable[str], incomplete: str) -> list[str]:
     """A name that cannot be put on the command line safely is not offered."""
     fitting = sorted(name for name in names if name.startswith(incomplete) and name.isprintable())
+    fitting = [name for name in fitting if not name.startswith("-")]  # It would be a flag.
     if _is_bare_in_bash():
         return [_Escaped(re.sub(r"[^\w,./+-]", r"\\\g<0>", name)) for name in fitting]
     return [name for name in fitting if _PLAIN.fullmatch(name)]

@@ -18,6 +18,7 @@ from routerctl.cli.progress import showing_progress
 from routerctl.cli.session import DEFAULT_NET, Net, run
 from routerctl.cli.show import show_summary, show_verification
 from routerctl.cli.topology import ReadFlags, TopologyArgument
+from routerctl.errors import InputError
 from routerctl.text import counted
 
 if TYPE_CHECKING:
@@ -129,6 +130,10 @@ def down(net: Net = DEFAULT_NET) -> None:
     from routerctl.control.folder import Folder
     from routerctl.lab.lifecycle import stop_lab
 
+    if Folder(net).holds_hosts():
+        raise InputError(
+            f"{net} holds real hosts, which `down` does not stop: stop routerd on each of them"
+        )
     stopped = run(stop_lab(Folder(net)))
     say(f"Stopped {counted(stopped, 'router')}." if stopped else f"Nothing is running in {net}.")
 

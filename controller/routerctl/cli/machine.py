@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from routerctl.cli.names import listed_names, running_names
 from routerctl.cli.options import Json
-from routerctl.cli.output import say_json, say_table
+from routerctl.cli.output import say, say_json, say_table
 from routerctl.cli.session import DEFAULT_NET, Net, Node, on_lab
 from routerctl.errors import InputError, did_you_mean
 from routerctl.text import printable
+from routerd.core.limits import MAX_NAME_BYTES
 
 if TYPE_CHECKING:
+    from routerctl.lab.backends import Lack
     from routerctl.lab.network import LabNetwork
 
 
@@ -48,19 +51,21 @@ def execute(
         raise typer.Exit(127 if isinstance(error, FileNotFoundError) else 126) from None
 
 
-def address(
-    name: Annotated[str, typer.Argument(metavar="NODE", show_default=False)],
-    net: Net = DEFAULT_NET,
-) -> None:
+def address(node: Node, net: Net = DEFAULT_NET, as_json: Json = False) -> None:
     """Print a node's IPv6 address, which follows from its name. Routers with --tun carry it."""
-    from routerctl.control.folder import Folder
     from routerd import ipv6_address
 
-    async def known(network: "LabNetwork") -> str:
-        return network.name(name)
-
-    inventory = Folder(net).inventory()
-    print(ipv6_address(on_lab(net, known) if inventory and inventory.is_running else name))
+    if node not in (names := running_names(net)):
+        names += listed_names(net)
+        if names and node not in names:  # With no network, any name may yet be a node's.
+            raise InputError(f"no node is named {node!r}{did_you_mean(node, names)}")
+    encoded = node.encode(errors="replace")
+    if encoded.decode() != node or not 0 < len(encoded) <= MAX_NAME_BYTES:
+        raise InputError(f"a name is 1 to {MAX_NAME_BYTES} bytes of UTF-8, and {node!r} is not")
+    if as_json:
+        say_json({"node": node, "address": str(ipv6_address(node))})
+    else:
+        say(str(ipv6_address(node)))
 
 
 def doctor(
@@ -71,32 +76,37 @@ def doctor(
     as_json: Json = False,
 ) -> None:
     """Say which back ends can run here, what the others lack, and how to get it."""
-    from routerctl.lab.backends import BACKENDS, lacks, most_routers
+    from routerctl.lab.backends import BACKENDS, check_name, lacks, most_routers, tun_lacks
 
-    if backend is not None and backend not in BACKENDS:
-        hint = did_you_mean(backend, BACKENDS)
-        raise InputError(f"the back ends are {', '.join(BACKENDS)}, not {backend!r}{hint}")
+    if backend is not None:
+        check_name(backend)
     found = {name: lacks(name) for name in ([backend] if backend else BACKENDS)}
     if as_json:
         reports = [
-            {
-                "name": name,
-                "ready": not missing,
-                "lacks": [lack._asdict() for lack in missing],
-                "most_routers": most_routers(name),
-            }
+            {"name": name, **_readiness(missing), "most_routers": most_routers(name)}
             for name, missing in found.items()
         ]
-        say_json({"backends": reports})
+        say_json({"backends": reports, "tun": _readiness(tun_lacks())})
     else:
         rows = []
         for name, missing in found.items():
-            lines = [f"needs {lack.what}: {lack.remedy}" for lack in missing]
-            lines = lines or [f"ready, with room for about {most_routers(name):,} routers"]
-            rows += [("" if row else name, line) for row, line in enumerate(lines)]
+            rows += _rows(
+                name, missing, f"ready, with room for about {most_routers(name):,} routers"
+            )
+        if any(BACKENDS[name].has_namespaces for name in found):
+            rows += _rows("--tun", tun_lacks(), "ready, wherever netns or mininet is")
         say_table(rows)
     if backend and found[backend]:
         raise typer.Exit(1)
+
+
+def _readiness(missing: "list[Lack]") -> dict[str, object]:
+    return {"ready": not missing, "lacks": [lack._asdict() for lack in missing]}
+
+
+def _rows(title: str, missing: "list[Lack]", ready: str) -> list[tuple[str, str]]:
+    lines = [f"needs {lack.what}: {lack.remedy}" for lack in missing] or [ready]
+    return [("" if row else title, line) for row, line in enumerate(lines)]
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"exec": execute, "address": address, "doctor": doctor}

@@ -48,7 +48,7 @@ class Words:
             text = f"The router {name!r} is dead. Without hellos, its neighbours cannot notice."
         advice = "Check that its host is up and reachable, and that routerd runs there."
         if self._is_lab:
-            advice = f"{_command('node', 'start', name)} starts it again."
+            advice = f"{_command('node start', name)} starts it again."
         return Finding("router_down", text, advice, name)
 
     def control_unreachable(self, name: str, task: str) -> Finding:
@@ -71,9 +71,7 @@ class Words:
         text = f"The link between {a!r} and {b!r} is cut: both run, and neither hears the other."
         advice = f"Check cables, routes and firewalls, both ways: {self._ways((a, b), (b, a))}."
         if self._is_lab:
-            advice = (
-                f"{_command('link', 'up', a, b)} mends it, unless `link set` has made it lossy."
-            )
+            advice = f"{_command('link up', a, b)} mends it, unless `link set` has made it lossy."
         return Finding("link_cut", text, advice, link=link_id(a, b))
 
     def one_way_link(self, sender: str, receiver: str) -> Finding:
@@ -103,7 +101,7 @@ class Words:
 
     def drained(self, name: str) -> Finding:
         text = f"The router {name!r} is drained, so the plan leaves out its links."
-        advice = f"{_command('node', 'undrain', name)} uses it again."
+        advice = f"{_command('node undrain', name)} uses it again."
         return Finding("drained", text, advice, name)
 
     def link_queue_full(self, sender: str, receiver: str) -> Finding:
@@ -113,7 +111,7 @@ class Words:
         )
         advice = (
             "Send less, or give the link more capacity or a higher cost. "
-            f"{_command('capture', sender, receiver, '-w', 'FILE')} shows who sends."
+            f"{_command('capture', sender, receiver, flags='-w FILE')} shows who sends."
         )
         return Finding("link_queue_full", text, advice, sender, (sender, receiver))
 
@@ -127,7 +125,7 @@ class Words:
         if others:
             listed = ", ".join(map(str, others[:8])) + ", …" * (len(others) > 8)
             text += f" It has listeners on: {listed}."
-        listen = _command("recv", name, "--service", str(service))
+        listen = _command("recv", name, flags=f"--service {service}")
         advice = f"Start the application, or check the number. {listen} listens in its place."
         return Finding("no_listener", text, advice, name)
 
@@ -157,6 +155,9 @@ class Words:
         return ", and ".join(ways) or f"the TCP connection that {arcs[0][1]!r} dials"
 
 
-def _command(*words: str) -> str:
-    """Quoted, so that it is safe to paste whatever the names are."""
-    return f"`routerctl {join(words)}`"
+def _command(command: str, *names: str, flags: str = "") -> str:
+    """Safe to paste whatever the names are: no shell acts on one, and none passes for a flag."""
+    words = [command, join(names), flags]
+    if any(name.startswith("-") for name in names):
+        words = [command, flags, "--", join(names)]
+    return f"`routerctl {' '.join(filter(None, words))}`"
