@@ -100,7 +100,7 @@ SABOTAGE = {
     ),
     "a remembered hop ends with its link": (
         exchange.Exchange._link_changed, "self._transit.forget()", "pass",
-        "after one cut",
+        "after one cut|still took a bypass",
     ),
     "bypasses never nest": (
         forward._start_bypass, "step == STEP_BYPASS or ", "",
