@@ -37,3 +37,7 @@ class Endpoint(NamedTuple):
     @property
     def is_loopback(self) -> bool:
         return ip_address(self.host).is_loopback
+
+    @property
+    def needs_zone(self) -> bool:
+        return ":" in self.host and ip_address(self.host).is_link_local

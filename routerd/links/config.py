@@ -119,6 +119,9 @@ def _check_link(link: wire.Link, udp: Endpoint | None, tcp: Endpoint | None) -> 
         raise ConfigError("it needs an endpoint to dial, or tcp_listen to be dialled")
     if not over_tcp and not (endpoint and udp and endpoint.family == udp.family):
         raise ConfigError("it needs an endpoint, and udp_listen of the same IP version")
+    if endpoint and not over_tcp and endpoint.needs_zone:
+        # A socket would ignore the zone, and send by whichever interface comes first.
+        raise ConfigError("over UDP, its endpoint cannot be a link-local IPv6 address")
     impairment = _check_impairment(link.impairment) if link.HasField("impairment") else UNIMPAIRED
     return LinkSpec(link.peer, over_tcp, endpoint, tuple(link.keys), mtu, link.cut, impairment)
 

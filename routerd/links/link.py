@@ -1,4 +1,4 @@
-"""One end of one link, without I/O: packets become frames, and frames say that it is up."""
+"""One end of one link, without sockets: packets become frames, and frames say that it is up."""
 
 from __future__ import annotations
 
@@ -12,14 +12,13 @@ from google.protobuf.message import DecodeError
 
 from routerd.links import framing
 from routerd.links.config import LinkSettings, LinkSpec
+from routerd.links.early import EarlyPackets
 from routerd.links.errors import Fault, FrameError
 from routerd.links.fragments import Reassembler
 from routerd.links.impairment import Shaper
 from routerd.links.sealing import Seal, Session
 from routerd.wire.v1.frame_pb2 import Contents
 
-# How many packets may wait for the session of a link on demand.
-MAX_EARLY_PACKETS = 128
 # So much is worth a system call, and does not wait for the end of the loop's turn.
 BATCH_BYTES = 60_000
 
@@ -59,7 +58,7 @@ class Link:
         self._drops = drops
         self._batch: list[bytes] = []
         self._batch_bytes = 0
-        self._early: tuple[bytes, ...] = ()
+        self._early: EarlyPackets | None = None
         # A random start, so that the pieces from before a restart fit none from after it.
         self._split_number = randbits(32)
         self._reassembler = Reassembler(drops)
@@ -77,7 +76,7 @@ class Link:
     @property
     def crowded(self) -> bool:
         """The router's own packets should wait, and leave the rest to those that cannot."""
-        if self.shaper and self.shaper.crowded:
+        if (self.shaper and self.shaper.crowded) or (self._early and self._early.crowded):
             return True
         return bool(self.wire and self.wire.crowded)
 
@@ -102,12 +101,19 @@ class Link:
             self._hold_ms -= gap_ms
         shaper.impairment = self.spec.impairment
 
+    def close(self) -> None:
+        """Stop its timers, and lose what waits for them."""
+        self._take_early()
+        if self.shaper:
+            self.shaper.close()
+
     def enqueue(self, packet: bytes) -> bool:
         """Add a packet to those that `flush` sends. Return False if there is no room."""
         if self.wire is None or self.congested:
             return False
         if self._on_demand and self.seal.session is None:
-            return self._await_session(packet)
+            self._early = self._early or EarlyPackets(self.hello, self._lose_early)
+            return self._early.add(packet)
         self._batch.append(packet)
         self._batch_bytes += len(packet) + framing.PACKET_OVERHEAD_BYTES
         # A shaper has to see each frame, to tell in time that it is full.
@@ -231,16 +237,15 @@ class Link:
         self._drops[fault] += 1
         self.last_fault = fault
 
-    def _await_session(self, packet: bytes) -> bool:
-        has_room = len(self._early) < MAX_EARLY_PACKETS
-        if has_room:
-            self._early += (packet,)
-        self.hello()
-        return has_room
+    def _take_early(self) -> list[bytes]:
+        early, self._early = self._early, None
+        return early.take() if early else []
+
+    def _lose_early(self) -> None:
+        self._drops.update(Fault.SEND_FAILED for _ in self._take_early())
 
     def _send_early(self) -> None:
-        early, self._early = self._early, ()
-        for packet in early:
+        for packet in self._take_early():
             if not self.enqueue(packet):
                 self._drops[Fault.SEND_FAILED] += 1
         self.flush()

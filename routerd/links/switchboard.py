@@ -71,8 +71,8 @@ class Switchboard:
                 link.impair(link.shaper or Shaper(self._random, self.drops))
             self._note(link)
         for peer, link in before.items():
-            if link.shaper and self.links.get(peer) is not link:
-                link.shaper.close()
+            if self.links.get(peer) is not link:
+                link.close()
         self._by_head = {link.seal.receiving_head: link for link in self.links.values()}
         if not self.up <= self.links.keys():
             self.up.intersection_update(self.links)
@@ -86,8 +86,7 @@ class Switchboard:
         if self._timer:
             self._timer.cancel()
         for link in self.links.values():
-            if link.shaper:
-                link.shaper.close()
+            link.close()
         self.links, self._by_head = {}, {}
         self.up.clear()
 

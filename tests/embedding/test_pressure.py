@@ -30,6 +30,14 @@ async def test_a_plain_loop_loses_nothing_at_a_slow_first_link(line):
         assert "packet queue_full" not in await net.drops("a")
 
 
+async def test_sends_wait_for_the_session_of_a_link_on_demand(line):
+    async with wired(line, hello_ms=0) as net:
+        inbox, label = await net["b"].listen(), net["b"].label
+        payloads = [numbered(number, 4) for number in range(300)]
+        await asyncio.gather(*(net["a"].send(label, p, timeout_s=PATIENCE_S) for p in payloads))
+        assert [(await receive(inbox)).payload for _ in payloads] == payloads
+
+
 async def test_a_sender_that_fills_a_link_leaves_room_for_packets_in_transit(line):
     async def flood():
         while True:

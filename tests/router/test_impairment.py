@@ -100,3 +100,28 @@ async def test_a_link_on_demand_is_silent_until_used_and_recovers_from_a_restart
         a.board.send("b", packet)
         await asyncio.sleep(1)
     assert b.packets == [b"one", b"two", b"three"]
+
+
+@pytest.mark.parametrize(("silent_s", "arriving"), [(2, [b"early"]), (60, [])])
+@on_virtual_clock
+async def test_a_link_on_demand_greets_again_but_not_for_ever(silent_s, arriving):
+    a, b = await joined(on_demand=True)
+    a.is_cut = True
+    a.board.send("b", b"early")
+    await asyncio.sleep(silent_s)
+    a.is_cut = False
+    await asyncio.sleep(1)
+    assert b.packets == arriving
+    assert a.board.drops["send_failed"] == 1 - len(arriving)
+    a.board.send("b", b"late")
+    await asyncio.sleep(1)
+    assert b.packets == [*arriving, b"late"]
+
+
+@on_virtual_clock
+async def test_a_link_on_demand_that_is_closed_greets_no_more():
+    a = End("a", "b", on_demand=True)
+    a.board.send("b", b"early")
+    a.board.close()
+    await asyncio.sleep(60)
+    assert len(a.sent) == 1

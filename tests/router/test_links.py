@@ -335,6 +335,10 @@ def test_reassembly_takes_any_order_and_keeps_to_its_budget():
         reassembler.add(Fragment(index=1, count=3, data=b"x"), 0)
 
 
+def make_link_local(config):
+    config.udp_listen, config.links[0].endpoint = "[::]:9", "[fe80::1%eth1]:9"
+
+
 @pytest.mark.parametrize(
     ("spoil", "why"),
     [
@@ -343,6 +347,7 @@ def test_reassembly_takes_any_order_and_keeps_to_its_budget():
         (lambda c: setattr(c, "udp_listen", "[::1]:9"), "same IP version"),
         (lambda c: setattr(c, "udp_listen", "::1:9"), "is no endpoint"),
         (lambda c: setattr(c.links[0], "endpoint", "127.0.0.1:65536"), "link to 'b'.*no endpoint"),
+        (make_link_local, "cannot be a link-local"),
         (lambda c: setattr(c.links[0], "peer", "a"), "other than the router itself"),
         (lambda c: setattr(c.links[0], "mtu", 100), "mtu must be from 512"),
         (lambda c: c.links[0].ClearField("keys"), "one or two keys"),
