@@ -8,6 +8,9 @@ from typing import Literal, NamedTuple
 from aiohttp import web
 
 from routerd.core.epoch import epoch_counter
+from routerd.core.errors import reason_name
+from routerd.core.limits import IP_SERVICE
+from routerd.ip.drops import Drop
 from routerd.links.errors import Fault
 from routerd.wire.v1.control_pb2 import Status
 from routerd.wire.v1.packet_pb2 import Reason
@@ -50,7 +53,9 @@ def router_metrics(status: Status) -> list[Metric]:
         return Metric(kind, f"link_{field}", about, labelled("peer", values))
 
     # A series that began with its first drop would hide that drop from `rate`.
-    packets = {name.removeprefix("REASON_").lower(): 0 for name, number in Reason.items() if number}
+    packets = {reason_name(reason): 0 for reason in Reason.values() if reason}
+    if any(each.service == IP_SERVICE for each in status.services):
+        packets |= {drop.value: 0 for drop in Drop}
     packets |= {"unread": 0, **status.packet_drops}
     frames = {fault.value: 0 for fault in Fault} | dict(status.frame_drops)
     services = {str(each.service): each.full for each in status.services}

@@ -27,6 +27,8 @@ _TUN_F_CSUM, _TUN_F_TSO6 = 0x1, 0x4
 _SIOCSIFFLAGS, _SIOCSIFADDR, _SIOCSIFMTU = 0x8914, 0x8916, 0x8922
 _IFF_UP = 0x1
 
+# New interfaces may start without IPv6, and would lose their address when they are set down.
+_SETTINGS = {"disable_ipv6": "0", "keep_addr_on_down": "1"}
 _REMEDIES = {
     errno.EPERM: "it needs root, or the capability CAP_NET_ADMIN",
     errno.EACCES: f"it needs access to {DEVICE_FILE}, and IPv6 turned on",
@@ -69,8 +71,9 @@ def _configure(device: int, name: str, address: bytes, mtu: int) -> None:
     fcntl.ioctl(device, _TUNSETVNETLE, struct.pack("i", True))
     with suppress(OSError):  # Without it, the kernel cuts and checksums each packet itself.
         fcntl.ioctl(device, _TUNSETOFFLOAD, _TUN_F_CSUM | _TUN_F_TSO6)
-    with suppress(OSError):  # It matters only where new interfaces start without IPv6.
-        Path(f"/proc/sys/net/ipv6/conf/{name}/disable_ipv6").write_text("0")
+    for setting, value in _SETTINGS.items():
+        with suppress(OSError):  # In a container or under systemd, they may be read-only.
+            Path(f"/proc/sys/net/ipv6/conf/{name}/{setting}").write_text(value)
     with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as control:
         fcntl.ioctl(control, _SIOCSIFMTU, request("i", mtu))
         fcntl.ioctl(control, _SIOCSIFFLAGS, request("H", _IFF_UP))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 import os
 import socket
 from contextlib import suppress
@@ -16,6 +17,8 @@ from routerd.errors import RouterError, UnreachableError
 from routerd.ip import datagrams
 from routerd.ip.datagrams import DESTINATION, SOURCE, Problem
 from routerd.ip.device import MIN_MTU, open_device
+from routerd.ip.drops import Drop
+from routerd.logs import Journal
 from routerd.runtime.exchange import Exchange, Listener
 from routerd.runtime.names import Resolver
 from routerd.runtime.outbox import Outbox
@@ -31,6 +34,7 @@ MAX_WAITING_BYTES = 256 * 1024
 WATCH_S, MAX_WATCHED = 1.0, 256
 
 _LASTING = (REASON_NO_LISTENER, REASON_LINK_DOWN)
+_log = logging.getLogger(__name__)
 
 
 class Tunnel:
@@ -63,22 +67,29 @@ class Tunnel:
                 data = os.read(self._device, MAX_PAYLOAD_BYTES + 1)
             except BlockingIOError:
                 return
-            except OSError:  # Someone has deleted the interface, which stays readable for ever.
-                self._loop.remove_reader(self._device)
+            except OSError:
+                self._lose_device()
                 return
             self._leave(data)
             if (budget_bytes := budget_bytes - len(data)) <= 0:
                 return
 
+    def _lose_device(self) -> None:
+        """Someone has deleted the interface, whose file stays readable for ever."""
+        self._loop.remove_reader(self._device)
+        self._exchange.detach(IP_SERVICE)
+        text = "the TUN device was deleted; a restart makes it again"
+        Journal(_log, self._exchange.core.name).add(logging.WARNING, "tun_lost", text)
+
     def _leave(self, data: bytes) -> None:
         if not datagrams.is_ipv6(data) or data[DESTINATION][0] == 0xFF:
             return  # The kernel greets any new link, by multicast.
         if not data[DESTINATION].startswith(PREFIX):
-            self._refuse(data, "ip_no_route", datagrams.NO_ROUTE)
+            self._refuse(data, Drop.NO_ROUTE, datagrams.NO_ROUTE)
         elif data[SOURCE] != self._address:
-            self._refuse(data, "ip_wrong_address", datagrams.SOURCE_REFUSED)
+            self._refuse(data, Drop.WRONG_ADDRESS, datagrams.SOURCE_REFUSED)
         elif datagrams.size_on_a_link(data) > self._mtu:
-            self._refuse(data, "ip_too_big", datagrams.too_big(self._mtu))
+            self._refuse(data, Drop.TOO_BIG, datagrams.too_big(self._mtu))
         else:
             self._send(data)
 
@@ -101,34 +112,34 @@ class Tunnel:
 
     def _answered(self, data: bytes, answer: Arrived | None) -> None:
         if answer and answer.packet.report.reason in _LASTING:
-            self._refuse(data, "ip_unreachable", datagrams.ADDRESS_UNREACHABLE)
+            self._refuse(data, Drop.UNREACHABLE, datagrams.ADDRESS_UNREACHABLE)
 
     def _not_sent(self, packet: Packet, error: RouterError) -> None:
         # ICMP must not report congestion.
         if not (isinstance(error, UnreachableError) and error.reason == "queue_full"):
-            self._refuse(packet.payload, "ip_unreachable", datagrams.ADDRESS_UNREACHABLE)
+            self._refuse(packet.payload, Drop.UNREACHABLE, datagrams.ADDRESS_UNREACHABLE)
 
     def _arrive(self, packet: Packet, source: Label) -> bool:
         data = packet.payload
         ends = address_of(source.name), self._address
         if not datagrams.is_ipv6(data) or (data[SOURCE], data[DESTINATION]) != ends:
-            self._drops["ip_wrong_address"] += 1
+            self._drops[Drop.WRONG_ADDRESS] += 1
         elif datagrams.size_on_a_link(data) > self._mtu:
-            if answer := self._complaint(data, "ip_too_big", datagrams.too_big(self._mtu)):
+            if answer := self._complaint(data, Drop.TOO_BIG, datagrams.too_big(self._mtu)):
                 self._send(answer)
         else:
             try:
                 os.write(self._device, data)
             except OSError:  # The interface is down, or the kernel finds the packet wrong.
-                self._drops["ip_not_taken"] += 1
+                self._drops[Drop.NOT_TAKEN] += 1
         return True
 
-    def _refuse(self, data: bytes, reason: str, problem: Problem) -> None:
+    def _refuse(self, data: bytes, reason: Drop, problem: Problem) -> None:
         if answer := self._complaint(data, reason, problem):
             with suppress(OSError):
                 os.write(self._device, answer)
 
-    def _complaint(self, data: bytes, reason: str, problem: Problem) -> bytes | None:
+    def _complaint(self, data: bytes, reason: Drop, problem: Problem) -> bytes | None:
         self._drops[reason] += 1
         if not self._complaints.allows(self._loop.time()):
             return None

@@ -36,22 +36,14 @@ def test_ping_curl_and_iperf3_work_between_nodes(tmp_path):
         assert " 1 received" in on("0", "ping", "-c1", "-w30", "-s5000", far)
         assert "Address unreachable" in on("0", "ping", "-c1", "-w30", nobody, status=1)
         with serve(sys.executable, "-um", "http.server", "-b", far, "-d", tmp_path) as server:
-            on(
-                "0",
-                "curl",
-                "-s",
-                "--noproxy",
-                "*",
-                f"http://[{far}]:8000/file",
-                "-o",
-                tmp_path / "x",
-            )
+            url = f"http://[{far}]:8000/file"
+            on("0", "curl", "-s", "--noproxy", "*", url, "-o", tmp_path / "x")
             server.terminate()
         assert (tmp_path / "x").read_bytes() == content
         with serve("iperf3", "--server", "--one-off", "--forceflush"):
             report = json.loads(on("0", "iperf3", "-Jc", far, "--bytes=8M"))
         assert report["end"]["sum_received"]["bytes"] > 1_000_000
-        on("0", "ip", "link", "set", "routerd0", "mtu", 9000)
+        on("0", "sh", "-c", "ip link set routerd0 down && ip link set routerd0 up mtu 9000")
         answer = on("0", "ping", "-c1", "-w30", "-Mdo", "-s5000", far, status=1)
         assert "Packet too big: mtu=1280" in answer
     finally:

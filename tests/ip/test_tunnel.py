@@ -1,16 +1,20 @@
 """The tunnel without root: a pair of sockets stands in for the device."""
 
 import asyncio
+import errno
+import os
 import random
 import socket
 import struct
 from contextlib import asynccontextmanager
+from types import SimpleNamespace
 
 import networkx as nx
 import pytest
 
 import routerctl
 from routerd import ipv6_address
+from routerd.api.metrics import router_metrics
 from routerd.core.keys import address_of
 from routerd.ip import datagrams, tunnel
 from routerd.wire.v1.state_pb2 import Settings
@@ -102,6 +106,31 @@ async def test_each_packet_that_cannot_arrive_gets_its_icmp_error(tunnelled):
         assert await a.answer_to(ip("a", "c", bytes(1361))) == (here, 2, 0, 1400)
         assert await a.answer_to(ip("a", "c", bytes(1261))) == (there, 2, 0, 1300)
         assert await a.answer_to(segments("a", "c", 1241)) == (there, 2, 0, 1300)
+
+
+async def test_a_deleted_device_is_logged_and_its_node_is_unreachable(
+    tunnelled, monkeypatch, caplog
+):
+    def read(*_):
+        monkeypatch.undo()
+        raise OSError(errno.EBADFD, "deleted")
+
+    async with tunnelled(a=1280, c=1280) as (_, a, c):
+        monkeypatch.setattr(tunnel, "os", SimpleNamespace(read=read))
+        c.send(b"wake up")
+        await until(lambda: tunnel.os is os)
+        assert [record.kind for record in caplog.records] == ["tun_lost"]
+        assert await a.answer_to(ip("a", "c")) == (address_of("a"), 1, 3, 0)
+
+
+async def test_the_metrics_of_a_tunnel_s_drops_begin_at_zero(tunnelled):
+    async def reasons(name):
+        (drops,) = (m for m in router_metrics(await net[name].status()) if m.name == "packet_drops")
+        return {labels["reason"] for labels, value in drops.samples if value == 0}
+
+    async with tunnelled(a=1280) as (net, _):
+        expected = {"unreachable", "too_big", "no_route", "wrong_address", "not_taken"}
+        assert await reasons("a") - await reasons("b") == {f"ip_{name}" for name in expected}
 
 
 async def test_no_node_speaks_for_another_and_no_bytes_do_harm(tunnelled):
