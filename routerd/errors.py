@@ -31,6 +31,11 @@ class UnreachableError(RouterError):
         self.at = at
         """The node that dropped the packet, if that is known."""
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """For pickle and copy, which would call the class with the message alone."""
+        errno = {"errno": self.errno} if isinstance(self, OSError) else {}
+        return type(self), (self.destination, self.reason, self.at), vars(self) | errno
+
 
 class PayloadTooLargeError(RouterError, ValueError):
     """The payload is over 65,536 bytes."""

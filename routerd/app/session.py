@@ -108,6 +108,7 @@ class Session(Generic[Node]):
                 self._window.unanswered(asked_s, self._loop.time())
                 await asyncio.sleep(TARGET_DELAY_S)
             else:
+                self.peer = self._sender._node(result.reached)  # It may have been given by address.
                 return self._window.confirmed(result.rtt_ms / 1000, self._loop.time())
 
     def _may_retry(self, error: UnreachableError, deadline_s: float, *also: str) -> bool:

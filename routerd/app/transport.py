@@ -10,6 +10,7 @@ from typing import Any
 from routerd.app.failures import Watcher, as_os_error
 from routerd.app.sender import NONE_SPARE, spare_services
 from routerd.core.errors import DropError
+from routerd.core.keys import address_of
 from routerd.core.limits import MAX_PAYLOAD_BYTES
 from routerd.errors import ClosedError, PayloadTooLargeError, RouterError, ServiceInUseError
 from routerd.runtime import backlog
@@ -140,8 +141,13 @@ class Transport(asyncio.DatagramTransport):
 
     def _receive(self, packet: Packet, source: Label) -> bool:
         address = source.name, packet.source_service
-        if self._is_closing or self._peer not in (None, address):
+        if self._is_closing:
             raise DropError(REASON_NO_LISTENER)
+        if (peer := self._peer) and peer != address:
+            # The peer may have been given by its IPv6 address.
+            if (address_of(peer[0]), peer[1]) != (address_of(source.name), packet.source_service):
+                raise DropError(REASON_NO_LISTENER)
+            address = peer
         if self._is_reading and not self._unread:
             self._tell("datagram_received", packet.payload, address)
         elif self._is_full():

@@ -68,12 +68,12 @@ class Resolver:
         known = self._cache.get(name)
         if known is None or known.epoch != table.epoch:
             if len(name.encode()) > MAX_NAME_BYTES:
-                raise UnknownNameError(name)
+                raise UnknownNameError.of(name)
             return None
         if known.label is not None:
             self._remember(name, _Known(known.label, known.epoch, now_s))
         elif now_s - known.time_s < MISS_LIFETIME_S:
-            raise UnknownNameError(name)
+            raise UnknownNameError.of(name)
         return known.label
 
     def refresh(self) -> None:

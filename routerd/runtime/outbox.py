@@ -57,7 +57,7 @@ class Outbox:
 
     @property
     def is_half_full(self) -> bool:
-        return 2 * self.count >= MAX_PACKETS or 2 * self.size_bytes >= MAX_BYTES
+        return 2 * self.count >= MAX_PACKETS or 2 * self.size_bytes >= self._max_bytes
 
     def send(self, name: str, packet: Packet) -> None:
         """Take a packet that has a payload and services, but no header. Never raises."""
@@ -89,10 +89,7 @@ class Outbox:
         self._exchange.require_open()
         if self._core.active is None:
             raise UnreachableError(name, "no_table", self._core.name)
-        try:
-            label = self._resolver.cached(name)
-        except UnknownNameError:
-            raise UnknownNameError.of(name) from None
+        label = self._resolver.cached(name)
         if label is None:
             return False
         try:

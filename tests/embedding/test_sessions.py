@@ -179,3 +179,13 @@ def test_the_window_keeps_queues_short_and_uses_what_the_route_offers(rtt_s, pac
     most = MAX_BURST_BYTES // 1024
     assert max(bursts) <= min(most, 0.25 * packets_per_s + 2)
     assert min(bursts[10:]) >= min(most, 0.05 * packets_per_s)
+
+
+async def test_a_session_with_a_node_s_address_hears_that_node(line):
+    async with wired(line) as net:
+        inbox = await net["c"].listen(7)
+        async with await net["a"].connect(str(routerd.ipv6_address("c")), service=7) as session:
+            assert session.peer == "c"
+            await session.send(b"")
+            await (await receive(inbox)).reply(b"answer")
+            assert (await receive(session)).payload == b"answer"

@@ -2,10 +2,12 @@
 
 import asyncio
 import errno
+import pickle
 
 import pytest
 
 import routerd
+from routerd.app.failures import as_os_error
 from routerd.runtime import backlog, outbox
 from tests.embedding.support import Echo, Recorder, fill, number_of, numbered
 from tests.router.support import receive, until, wired
@@ -190,3 +192,21 @@ async def test_a_protocol_may_send_and_abort_from_within_its_callbacks(line):
             transport.sendto(b"", ("nobody", 7))
         await until(lambda: len(heard.events) == 2)
         assert (len(heard.errors), transport.get_write_buffer_size()) == (5, 0)
+
+
+async def test_an_endpoint_that_is_connected_to_a_node_s_address_hears_that_node(line):
+    async with wired(line) as net:
+        await net["c"].create_datagram_endpoint(Echo, ("c", 7))
+        remote = str(routerd.ipv6_address("c")), 7
+        transport, near = await net["a"].create_datagram_endpoint(Recorder, None, remote)
+        transport.sendto(b"hello")
+        await until(lambda: near.datagrams or net["a"]._engine.core.drops)
+        assert near.datagrams == [(b"hello", remote)]
+
+
+@pytest.mark.parametrize("wrap", [lambda error: error, as_os_error])
+def test_an_error_can_cross_to_another_process(wrap):
+    error = wrap(routerd.UnreachableError("c", "no_listener", "b"))
+    copy = pickle.loads(pickle.dumps(error))
+    assert (type(copy), str(copy), vars(copy)) == (type(error), str(error), vars(error))
+    assert getattr(copy, "errno", None) == getattr(error, "errno", None)
