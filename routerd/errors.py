@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Self
-
 from routerd.core.limits import MAX_PAYLOAD_BYTES
 
 
@@ -13,10 +11,6 @@ class RouterError(Exception):
 
 class UnknownNameError(RouterError, LookupError):
     """No node has this name, or it is in another component."""
-
-    @classmethod
-    def of(cls, name: str) -> Self:
-        return cls(f"{name!r} is unknown, or in another component")
 
 
 class UnreachableError(RouterError):
@@ -40,10 +34,6 @@ class UnreachableError(RouterError):
 class PayloadTooLargeError(RouterError, ValueError):
     """The payload is over 65,536 bytes."""
 
-    @classmethod
-    def of(cls, size: int) -> Self:
-        return cls(f"the payload has {size:,} bytes, and the limit is {MAX_PAYLOAD_BYTES:,}")
-
 
 class ServiceInUseError(RouterError):
     """The service has a listener already."""
@@ -59,3 +49,13 @@ class StateError(RouterError):
 
 class ControlError(RouterError):
     """A router in another process does not answer, or does not accept the token."""
+
+
+def unknown_name(name: str) -> UnknownNameError:
+    return UnknownNameError(f"{name!r} is unknown, or in another component")
+
+
+def too_large(size_bytes: int) -> PayloadTooLargeError:
+    return PayloadTooLargeError(
+        f"the payload has {size_bytes:,} bytes, and the limit is {MAX_PAYLOAD_BYTES:,}"
+    )

@@ -13,7 +13,7 @@ from typing import Generic
 from routerd.app.inbox import Inbox, Node
 from routerd.app.session import Session
 from routerd.core.limits import MAX_SERVICE
-from routerd.errors import ServiceInUseError, UnknownNameError, UnreachableError
+from routerd.errors import ServiceInUseError, UnreachableError, unknown_name
 from routerd.runtime.backlog import Backlog
 from routerd.runtime.requests import (
     DEFAULT_TIMEOUT_S,
@@ -123,7 +123,7 @@ class Sender(ABC, Generic[Node]):
         if result.reason:
             name = destination_name(request)
             if result.reason == "unknown_name":
-                raise UnknownNameError.of(name)
+                raise unknown_name(name)
             raise UnreachableError(name, result.reason, result.reached or None)
         return result
 

@@ -12,7 +12,12 @@ from routerd.app.sender import NONE_SPARE, spare_services
 from routerd.core.errors import DropError
 from routerd.core.keys import address_of
 from routerd.core.limits import MAX_PAYLOAD_BYTES
-from routerd.errors import ClosedError, PayloadTooLargeError, RouterError, ServiceInUseError
+from routerd.errors import (
+    ClosedError,
+    RouterError,
+    ServiceInUseError,
+    too_large,
+)
 from routerd.runtime import backlog
 from routerd.runtime.exchange import Exchange, Listener
 from routerd.runtime.names import Resolver
@@ -76,7 +81,7 @@ class Transport(asyncio.DatagramTransport):
         if self._is_closing:
             return
         if len(payload := bytes(data)) > MAX_PAYLOAD_BYTES:
-            self._report(PayloadTooLargeError.of(len(payload)))
+            self._report(too_large(len(payload)))
             return
         packet = Packet(payload=payload, service=service, source_service=self._service)
         self._watcher.watch(packet, address)

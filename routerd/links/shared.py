@@ -13,9 +13,9 @@ from routerd.endpoints import Endpoint
 from routerd.links.config import LinkSettings
 from routerd.links.framing import fault_of, link_head
 from routerd.links.link import Link, Wire
-from routerd.links.sockets import bind_tcp, bound_endpoint
+from routerd.links.sockets import bound_endpoint
 from routerd.links.switchboard import Carrier, Switchboard
-from routerd.links.tcp import TcpLinks
+from routerd.links.tcp import TcpLinks, bind_tcp
 from routerd.links.udp import bind_udp
 from routerd.links.udp_io import UdpReader, UdpWire
 

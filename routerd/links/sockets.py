@@ -12,7 +12,7 @@ from routerd.endpoints import Endpoint
 from routerd.links.config import LinkSettings
 from routerd.links.link import Link
 from routerd.links.switchboard import Switchboard
-from routerd.links.tcp import TcpLinks
+from routerd.links.tcp import TcpLinks, bind_tcp
 from routerd.links.udp import UdpLinks, bind_udp
 
 
@@ -51,10 +51,6 @@ class Sockets:
             self._udp.close()
         if self._tcp:
             await self._tcp.close()
-
-
-def bind_tcp(endpoint: Endpoint) -> socket.socket:
-    return socket.create_server(endpoint, family=endpoint.family)
 
 
 def _bind(

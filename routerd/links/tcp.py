@@ -24,6 +24,10 @@ LAST_RETRY_S = 1.0
 _LENGTH_BYTES = 4
 
 
+def bind_tcp(endpoint: Endpoint) -> socket.socket:
+    return socket.create_server(endpoint, family=endpoint.family)
+
+
 class Receiver(Protocol):
     """A router's Switchboard, or what stands for several."""
 

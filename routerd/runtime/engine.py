@@ -17,10 +17,11 @@ from routerd.core.table import Table
 from routerd.errors import ClosedError
 from routerd.links.config import check_link_config, links_digest, parse_link_config
 from routerd.links.switchboard import Carrier
+from routerd.runtime.changelog import ChangeLog
 from routerd.runtime.dispatch import Dispatcher
 from routerd.runtime.exchange import Exchange
-from routerd.runtime.monitor import ChangeLog, link_status, service_statuses
 from routerd.runtime.names import Resolver
+from routerd.runtime.status import link_status, service_statuses
 from routerd.state import Store
 from routerd.wire.v1.control_pb2 import EpochStatus, Status
 from routerd.wire.v1.link_config_pb2 import LinkConfig

@@ -14,7 +14,7 @@ from routerd.core.errors import DropError
 from routerd.core.keys import address_of
 from routerd.core.limits import MAX_NAME_BYTES
 from routerd.core.table import Table
-from routerd.errors import ClosedError, UnknownNameError, UnreachableError
+from routerd.errors import ClosedError, UnreachableError, unknown_name
 from routerd.runtime.exchange import Exchange
 from routerd.wire.v1.label_pb2 import Label
 from routerd.wire.v1.packet_pb2 import KIND_LOOKUP_REPLY, Packet
@@ -68,12 +68,12 @@ class Resolver:
         known = self._cache.get(name)
         if known is None or known.epoch != table.epoch:
             if len(name.encode()) > MAX_NAME_BYTES:
-                raise UnknownNameError.of(name)
+                raise unknown_name(name)
             return None
         if known.label is not None:
             self._remember(name, _Known(known.label, known.epoch, now_s))
         elif now_s - known.time_s < MISS_LIFETIME_S:
-            raise UnknownNameError.of(name)
+            raise unknown_name(name)
         return known.label
 
     def refresh(self) -> None:

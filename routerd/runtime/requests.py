@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from routerd.core.limits import MAX_PAYLOAD_BYTES, MAX_SERVICE
-from routerd.errors import PayloadTooLargeError
+from routerd.errors import too_large
 from routerd.wire.v1.control_pb2 import SendRequest
 
 DEFAULT_TIMEOUT_S = 5.0
@@ -23,7 +23,7 @@ def check_service(service: int) -> int:
 def check_request(request: SendRequest) -> None:
     """Raises ValueError for what no router would send."""
     if (size := len(request.payload)) > MAX_PAYLOAD_BYTES:
-        raise PayloadTooLargeError.of(size)
+        raise too_large(size)
     if not destination_name(request):
         raise ValueError("the destination has no name")
     if request.timeout_ms > MAX_TIMEOUT_S * 1000:

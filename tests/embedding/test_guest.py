@@ -33,7 +33,7 @@ def settings_of_the_process():
         logging.root.level,
         asyncio.get_running_loop().get_exception_handler(),
         asyncio.get_running_loop().get_task_factory(),
-        asyncio.get_event_loop_policy(),
+        asyncio.get_event_loop_policy() if sys.version_info < (3, 14) else None,
     )
 
 

@@ -1,4 +1,4 @@
-"""What a router tells of its links and epochs: in its status, and in its log."""
+"""What a router's log tells of its links and its epochs."""
 
 from __future__ import annotations
 
@@ -7,34 +7,10 @@ import logging
 from logging import INFO, WARNING
 
 from routerd.core.epoch import epoch_counter
-from routerd.links.link import Link
 from routerd.logs import Journal
 from routerd.runtime.exchange import Exchange
-from routerd.wire.v1.control_pb2 import LinkStatus, ServiceStatus
 
 _log = logging.getLogger("routerd")
-
-
-def link_status(link: Link) -> LinkStatus:
-    return LinkStatus(
-        peer=link.peer,
-        up=link.up,
-        hears=link.hears,
-        rekeying=link.seal.rekeying,
-        failures=link.failures,
-        packets_sent=link.packets_sent,
-        packets_received=link.packets_received,
-        last_fault=link.last_fault,
-        congested=link.congested,
-        greetings=link.greetings,
-    )
-
-
-def service_statuses(exchange: Exchange) -> list[ServiceStatus]:
-    services = exchange.services()
-    if exchange.mailbox:
-        services[0] = False  # It makes room by letting the oldest message go.
-    return [ServiceStatus(service=service, full=services[service]) for service in sorted(services)]
 
 
 class ChangeLog:
