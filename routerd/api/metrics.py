@@ -8,7 +8,6 @@ from typing import Literal, NamedTuple
 from aiohttp import web
 
 from routerd.core.epoch import epoch_counter
-from routerd.core.errors import reason_name
 from routerd.core.limits import IP_SERVICE
 from routerd.ip.drops import Drop
 from routerd.links.errors import Fault
@@ -53,7 +52,7 @@ def router_metrics(status: Status) -> list[Metric]:
         return Metric(kind, f"link_{field}", about, labelled("peer", values))
 
     # A series that began with its first drop would hide that drop from `rate`.
-    packets = {reason_name(reason): 0 for reason in Reason.values() if reason}
+    packets = {name.removeprefix("REASON_").lower(): 0 for name, number in Reason.items() if number}
     if any(each.service == IP_SERVICE for each in status.services):
         packets |= {drop.value: 0 for drop in Drop}
     packets |= {"unread": 0, **status.packet_drops}
