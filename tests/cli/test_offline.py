@@ -110,8 +110,3 @@ def test_a_closed_pipe_is_no_lost_packet(plan):
     done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE)
     os.close(writing)
     assert (done.returncode, done.stderr) == (141, b"")
-
-
-def test_help_shows_no_value_after_a_flag():
-    for command in ([], ["verify"]):
-        assert "bool" not in routerctl(*command, "--help").stdout.lower()

@@ -98,6 +98,8 @@ def export(
     plan = Plan.open(path)
     config = plan.config(plan.topology.index(node)).SerializeToString()
     if str(output) == "-":
+        if sys.stdout.isatty():
+            raise InputError("a config is binary, and this is a terminal: name a file, or pipe it")
         sys.stdout.buffer.write(config)
         return
     with replacing(output) as file:

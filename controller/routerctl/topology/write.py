@@ -21,6 +21,7 @@ import numpy as np
 
 from routerctl.arrays import Floats
 from routerctl.errors import InputError
+from routerctl.text import printable
 from routerctl.topology.draft import COST_NAMES
 from routerctl.topology.rules import Reading
 from routerctl.topology.weights import plain_name
@@ -52,6 +53,8 @@ def write(reading: Reading, output: str, format_name: str | None = None) -> None
     if format_name not in _WRITERS:
         raise InputError(f"say what to write, with --to {' or '.join(_WRITERS)}", file=output)
     lines = _WRITERS[format_name](reading)
+    if output == "-" and sys.stdout.isatty():  # It would act on the codes in a name.
+        lines = ("\n".join(map(printable, line.split("\n"))) for line in lines)
     with ExitStack() as stack:
         file = sys.stdout.buffer if output == "-" else stack.enter_context(replacing(path))
         if compressor:

@@ -1,0 +1,50 @@
+"""What a person at a terminal sees."""
+
+import io
+import json
+import sys
+
+import networkx as nx
+import pytest
+
+import routerctl
+from routerctl.cli.main import app
+
+HOSTILE = "a\x1b]0;owned\x07\x9b"
+
+
+class Terminal(io.TextIOWrapper):
+    def isatty(self):
+        return True
+
+
+def shown(monkeypatch, *args, on=Terminal):
+    screen = on(io.BytesIO(), "utf-8", write_through=True)
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", screen)
+        app(list(map(str, args)), standalone_mode=False)
+    return screen.buffer.getvalue().decode()
+
+
+@pytest.mark.parametrize("kind", ["edges", "csv", "node-link"])
+def test_convert_sends_no_codes_to_a_terminal_and_keeps_them_in_a_pipe(kind, tmp_path, monkeypatch):
+    file = tmp_path / "graph.json"
+    file.write_text(json.dumps(nx.node_link_data(nx.path_graph([HOSTILE, "b"]), edges="links")))
+    lines = shown(monkeypatch, "convert", file, "--to", kind).split("\n")
+    assert all(line.isprintable() for line in lines)
+    piped = shown(monkeypatch, "convert", file, "--to", kind, on=io.TextIOWrapper)
+    assert "\x9b" in piped
+    assert len(piped.split("\n")) == len(lines)
+
+
+def test_export_sends_no_protobuf_to_a_terminal(tmp_path, monkeypatch):
+    routerctl.build(nx.path_graph([HOSTILE, "b"])).save(tmp_path / "plan")
+    with pytest.raises(routerctl.InputError, match="this is a terminal"):
+        shown(monkeypatch, "export", tmp_path / "plan", "b", "-o", "-")
+
+
+@pytest.mark.parametrize("command", [[], ["verify"]])
+def test_help_shows_no_value_after_a_flag(command, monkeypatch):
+    text = shown(monkeypatch, *command, "--help", on=io.TextIOWrapper)
+    assert "Show this message" in text
+    assert "bool" not in text.lower()
