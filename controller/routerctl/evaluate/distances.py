@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from typing import ClassVar
+from typing import Any, ClassVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -41,6 +41,11 @@ class _Arcs:
         return cls._known.get(topology) or cls._known.setdefault(topology, cls(topology))
 
 
+def arcs(topology: Topology) -> Any:
+    """Return the weight of each way that a packet may cross a link, as a sparse array."""
+    return _Arcs.of(topology).csr
+
+
 def link_weight(topology: Topology, here: int, there: int) -> int | None:
     """Return the weight of the link from one node to another, if there is one."""
     starts, heads, weights = _Arcs.of(topology).views
@@ -52,19 +57,19 @@ def distances(topology: Topology, sources: Ints, targets: Ints, progress: Progre
     """Return the distance from each source to its target in integer weights, or UNREACHABLE."""
     from scipy.sparse.csgraph import dijkstra
 
-    arcs, sources, targets = _Arcs.of(topology).csr, np.asarray(sources), np.asarray(targets)
+    graph, sources, targets = arcs(topology), np.asarray(sources), np.asarray(targets)
     origins, row_of = np.unique(sources, return_inverse=True)
-    steps = len(origins) * (topology.node_count + arcs.nnz)
+    steps = len(origins) * (topology.node_count + graph.nnz)
     if steps > _MOST_STEPS_FOR_FULL_SEARCHES and len(sources) < 20 * len(origins):
         from routerctl.evaluate.meeting import distances_by_meeting
 
-        return distances_by_meeting(arcs, sources, targets, progress)
+        return distances_by_meeting(graph, sources, targets, progress)
 
     found = np.empty(len(sources))
     at_once = max(_CELLS_AT_ONCE // topology.node_count, 1)
     for first in range(0, len(origins), at_once):
         progress("Distances", first, len(origins))
-        rows = dijkstra(arcs, indices=origins[first : first + at_once])
+        rows = dijkstra(graph, indices=origins[first : first + at_once])
         here = (first <= row_of) & (row_of < first + at_once)
         found[here] = rows[row_of[here] - first, targets[here]]
     return np.where(np.isfinite(found), found, UNREACHABLE).astype(np.int64)

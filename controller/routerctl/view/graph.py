@@ -6,24 +6,16 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from routerctl.arrays import Ints
+from routerctl.evaluate.distances import arcs
 from routerctl.topology.model import Topology
 
 Matrix = Any
 """A sparse array of SciPy's, in compressed rows."""
 
 _LEAST_SHARE = 4
-
-
-@lru_cache(maxsize=2)
-def arcs(topology: Topology) -> Matrix:
-    """Return the weight of each way that a packet may cross a link."""
-    ends = topology.sources.astype(np.int32), topology.targets.astype(np.int32)
-    listed = csr_array((topology.weights.astype(float), ends), shape=(topology.node_count,) * 2)
-    return listed if topology.directed else (listed + listed.T).tocsr()
 
 
 @lru_cache(maxsize=2)

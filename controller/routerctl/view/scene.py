@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from routerctl.arrays import Ints
+from routerctl.evaluate.distances import arcs
 from routerctl.plan import Plan
 from routerctl.topology.model import Topology
-from routerctl.view.graph import adjacency, arcs, neighbourhood
+from routerctl.view.graph import adjacency, neighbourhood
 from routerctl.view.layout import EXTENT, fitted, lay_out
 from routerctl.view.springs import Points
 from routerctl.view.style import MOST_NODES_ALL_NAMED, node_size_px
