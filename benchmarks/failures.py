@@ -16,7 +16,7 @@ import networkx as nx
 import psutil
 
 import routerctl
-from routerctl.control.outage import link_ids
+from routerctl.control.network import link_ids
 from routerctl.control.tasks import for_each
 from routerd import RouterError
 

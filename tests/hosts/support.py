@@ -16,7 +16,6 @@ from routerctl.hosts.network import HostNetwork
 from routerd import Router
 from routerd.wire.v1.control_pb2 import SendRequest
 from tests.router.support import PATIENCE_S, until
-from tests.support import require  # noqa: F401 (test_tun.py takes it from here)
 
 _TRIED = count(int.from_bytes(os.urandom(2)))  # In order, so that none is given out twice.
 

@@ -66,6 +66,3 @@ async def settled(lab, left_out):
 def require_backend(backend):
     missing = lacks(backend)
     support.require(not missing, f"{' and '.join(lack.what for lack in missing)}, for {backend}")
-
-
-require = require_backend  # test_tun.py knows it by this name.

@@ -7,16 +7,15 @@ import sys
 
 import pytest
 
-from tests.hosts.support import require as require_that
-from tests.integration.support import require, start
+from tests.integration.support import require_backend, start
 from tests.router.support import CALM_HELLO_MS
-from tests.support import routerctl
+from tests.support import require, routerctl
 
 
 def test_ping_curl_and_iperf3_work_between_nodes(tmp_path):
-    require("netns")
+    require_backend("netns")
     for program in ("ping", "curl", "iperf3"):
-        require_that(shutil.which(program), program)
+        require(shutil.which(program), program)
     net, content = f"--net={tmp_path}/net", random.Random(0).randbytes(3_000_000)
     (tmp_path / "file").write_bytes(content)
     nobody = routerctl("address", "nobody", net).stdout.strip()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from routerctl.control.inventory import Inventory, Secrets
-from routerctl.control.outage import link_ids
+from routerctl.control.network import link_ids
 from routerd import Router
 from routerd.api.client import Client
 from routerd.state import StateDir
