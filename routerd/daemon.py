@@ -66,6 +66,8 @@ async def _serve(flags: Namespace) -> None:
         tun=flags.tun,
         tun_mtu=flags.tun_mtu,
     )
+    if not (settings.name or flags.state_dir.exists()):
+        raise ConfigError(f"{flags.state_dir} holds no router yet: give --name or --links")
     router = Router.from_dir(flags.state_dir)
     await router._start(settings, links=links, config=config, mailbox=True)
     journal, epoch = Journal(_log, router.name), router.epoch

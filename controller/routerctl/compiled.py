@@ -51,7 +51,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
         self._progress = progress
 
     def on_start(self, _: object) -> None:
-        self._progress("Compiling, on the first run only", 0, 0)
+        self._progress("Compiling loops that have not run here before", 0, 0)
 
     def on_end(self, _: object) -> None:
         pass

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import binascii
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from itertools import count
@@ -154,7 +155,15 @@ def from_json(text: bytes, kind: type[Message]) -> bytes:
     try:
         return json_format.Parse(text, kind()).SerializeToString()
     except (json_format.ParseError, UnicodeError, RecursionError) as error:
-        raise ValueError(f"the JSON is no {kind.__name__}: {error}") from None
+        hint = " Bytes, such as keys, are in base64." * _is_about_base64(error)
+        raise ValueError(f"the JSON is no {kind.__name__}: {error}{hint}") from None
+
+
+def _is_about_base64(error: BaseException | None) -> bool:
+    """protobuf wraps an error once for each message around the field."""
+    return error is not None and (
+        isinstance(error, binascii.Error) or _is_about_base64(error.__context__)
+    )
 
 
 async def _read(request: web.BaseRequest, kind: type[Body]) -> Body:

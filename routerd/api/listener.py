@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import hmac
 import logging
+import os
 import socket
 import ssl
 from abc import ABC, abstractmethod
@@ -62,8 +63,9 @@ class Listener(ABC):
         try:
             self._socket = _bind(address)
         except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
             raise ConfigError(
-                f"{what} cannot listen on {self._address}: {error.strerror or error}; "
+                f"{what} cannot listen on {self._address}: {cause}; "
                 f"choose another place with {flag}"
             ) from None
 

@@ -115,7 +115,10 @@ class Sender(ABC, Generic[Node]):
         timeout_ms = ceil(timeout_s * 1000)
         if isinstance(destination, Label):
             return SendRequest(label=destination, timeout_ms=timeout_ms)
-        return SendRequest(name=self._name(destination), timeout_ms=timeout_ms)
+        name: object = self._name(destination)
+        if not isinstance(name, str):
+            raise TypeError(f"a destination is a name or a Label, not {destination!r}")
+        return SendRequest(name=name, timeout_ms=timeout_ms)
 
     async def _submit_or_raise(self, request: SendRequest) -> SendResult:
         check_request(request)

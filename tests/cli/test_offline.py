@@ -97,6 +97,10 @@ def test_bad_input_names_the_cause(plan, arguments, stdin, message):
     assert not done.stdout
 
 
+def test_a_forgotten_plan_is_pointed_out(tmp_path):
+    assert "`routerctl build`" in routerctl("route", "a", "b", "c", cwd=tmp_path, status=2).stderr
+
+
 def test_quoted_names_and_a_terminal_without_unicode(plan):
     pair, plain = '"New York" Oslo', {"PYTHONIOENCODING": "ascii"}
     done = routerctl("route", plan, "--pairs-file", "-", stdin=pair, env=plain)

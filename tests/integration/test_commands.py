@@ -142,6 +142,17 @@ def test_down_spares_a_stranger_that_has_a_recorded_pid(tmp_path):
         stranger.kill()
 
 
+def test_a_lab_runs_a_plan_as_it_was_built(tmp_path):
+    plan, net = tmp_path / "a.plan", f"--net={tmp_path}/net"
+    built = routerctl_json("build", "ring:5", "--scheme=tz", "-o", plan)
+    assert "built already" in routerctl("up", plan, "-k3", net, status=2).stderr
+    assert "is a plan" in routerctl("topo", plan, status=2).stderr
+    try:
+        assert routerctl_json("up", plan, "--backend=packed", net)["plan"] == built
+    finally:
+        routerctl("down", net)
+
+
 def test_a_lab_that_cannot_fit_is_refused_before_it_starts(tmp_path):
     done = routerctl("up", "ring:200000", "--net", tmp_path / "net", status=2)
     assert "200,000 routers need about" in done.stderr

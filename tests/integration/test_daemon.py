@@ -126,12 +126,14 @@ def test_bad_flags_and_files_are_named(tmp_path):
     junk, damaged = tmp_path / "junk", tmp_path / "damaged"
     junk.write_bytes(b"\xff\xff\xff")
     damaged.mkdir()
+    (bad_key := tmp_path / "key.json").write_text('{"links": [{"keys": ["THE KEY"]}]}')
     (damaged / "state").write_bytes(b"\x08\x01")
     for number, (flags, why) in enumerate(
         [
             ([], "holds no router yet"),
             (["--config", junk], f"{junk}: the bytes are not a NodeConfig"),
             (["--links", tmp_path / "none"], "none: No such file"),
+            (["--links", bad_key], "base64"),
             (["--name", "a", "--control", "0.0.0.0:0"], "only with TLS"),
             (["--name", "a", "--control", f"unix:{tmp_path / ('x' * 120)}"], "--control"),
             (["--name", "a", "--state-dir", damaged], "the state is damaged"),
@@ -141,4 +143,5 @@ def test_bad_flags_and_files_are_named(tmp_path):
         _, errors = process.communicate()
         assert (process.returncode, errors.count("\n")) == (2, 1), errors
         assert why in errors
+    assert not (tmp_path / "0").exists()
     assert (damaged / "state").read_bytes() == b"\x08\x01"

@@ -7,13 +7,18 @@ import shutil
 import signal
 import subprocess
 
+import networkx as nx
 import pytest
 
-from routerctl.capture.describe import describe
+import routerctl
+from routerctl.capture.describe import Legend, describe
 from routerctl.capture.recording import Recording
 from routerctl.capture.wireshark import install_profile
-from routerd import ConfigError, ControlError
+from routerd import ConfigError, ControlError, Label, ipv6_address
 from routerd.api import tap
+from routerd.core.directory import ANY_NODE
+from routerd.core.keys import address_of
+from routerd.wire.v1.packet_pb2 import KIND_LOOKUP, Packet
 from tests.observe.support import running
 from tests.router.support import until
 from tests.support import require
@@ -141,4 +146,20 @@ async def test_a_file_is_whole_and_private_when_the_router_goes(hosts, tshark, t
 
 
 def test_bytes_that_are_no_packet_are_described_as_such():
-    assert describe(b"\xff", lambda _: ()) == ["malformed"]
+    assert describe(b"\xff", lambda _: Legend()) == ["malformed"]
+
+
+def test_a_look_up_is_described_by_name_and_a_label_in_the_topologys_units():
+    plan = routerctl.build(nx.Graph([("a", "b", {"weight": 1138.92})]))
+    label = Label(name="a", pivots=[{"root": plan.topology.index("b"), "distance": 113_892}])
+
+    def described(name, legend):
+        packet = Packet(
+            kind=KIND_LOOKUP, payload=address_of(name), source=label.SerializeToString()
+        )
+        packet.header.destination = ANY_NODE
+        return describe(packet.SerializeToString(), lambda _: legend)
+
+    summary, _, offers = described("b", Legend(plan.topology))
+    assert (summary, offers) == ("lookup from a for b", "label of a: b at 1,138.92, number 0")
+    assert described("b", Legend())[0] == f"lookup from a for {ipv6_address('b')}"

@@ -2,38 +2,65 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from ipaddress import IPv6Address
 
 from google.protobuf.message import DecodeError
 
+from routerctl.text import number
+from routerctl.topology.model import Topology
 from routerd.core.directory import ANY_NODE
 from routerd.core.epoch import epoch_counter
 from routerd.core.errors import reason_name
+from routerd.core.keys import ADDRESS_BYTES, address_of
+from routerd.core.limits import IP_SERVICE
 from routerd.wire.v1 import packet_pb2 as wire
 from routerd.wire.v1.label_pb2 import Label
 
 _KINDS = {number: name.removeprefix("KIND_").lower() for name, number in wire.Kind.items()}
 
 
-def describe(data: bytes, names_in: Callable[[int], Sequence[str]]) -> list[str]:
-    """Return a summary, the legs and the label. `names_in` gives an epoch's names by id."""
+class Legend:
+    """What an epoch's ids, weights and addresses stand for. Without a topology, they stay raw."""
+
+    def __init__(self, topology: Topology | None = None) -> None:
+        self._topology = topology
+        self._names = topology.names if topology else ()
+
+    def name(self, node: int) -> str:
+        return self._names[node] if node < len(self._names) else f"#{node}"
+
+    def cost(self, weight: int) -> str:
+        return number(self._topology.cost(weight)) if self._topology else f"weight {weight}"
+
+    def name_at(self, address: bytes) -> str:
+        if len(address) != ADDRESS_BYTES:
+            return "no address"
+        return self._by_address.get(address) or str(IPv6Address(address))
+
+    @cached_property
+    def _by_address(self) -> dict[bytes, str]:
+        return {address_of(name): name for name in self._names}
+
+
+def describe(data: bytes, legend_of: Callable[[int], Legend]) -> list[str]:
+    """Return a summary, the legs and the label."""
     try:
         packet = wire.Packet.FromString(data)
         label = Label.FromString(packet.source)
     except DecodeError:
         return ["malformed"]
-    header, names = packet.header, names_in(packet.header.epoch)
-
-    def name(node: int) -> str:
-        return names[node] if node < len(names) else f"#{node}"
-
+    header, legend = packet.header, legend_of(packet.header.epoch)
+    name = legend.name
     summary = f"{_KINDS.get(packet.kind, 'unknown')} from {label.name}"
     if header.destination == ANY_NODE:
-        summary += f" for {packet.payload[:255].decode(errors='replace')}"
+        summary += f" for {legend.name_at(packet.payload)}"
     else:
         summary += f" to {name(header.destination)}"
     if packet.kind == wire.KIND_DATA:
-        summary += f", service {packet.service}, {len(packet.payload):,} bytes"
+        service = "IPv6" if packet.service == IP_SERVICE else f"service {packet.service}"
+        summary += f", {service}, {len(packet.payload):,} bytes"
     elif packet.kind == wire.KIND_NOTICE:
         summary += f": {reason_name(packet.report.reason)}"
 
@@ -42,7 +69,8 @@ def describe(data: bytes, names_in: Callable[[int], Sequence[str]]) -> list[str]
         for index, leg in enumerate(header.legs)
     ]
     offers = [
-        f"{name(offer.root)} at {offer.distance}, number {offer.number}{_ports(offer.ports)}"
+        f"{name(offer.root)} at {legend.cost(offer.distance)}, "
+        f"number {offer.number}{_ports(offer.ports)}"
         for offer in (*label.pivots, *label.extras)
     ]
     if header.bypassed:

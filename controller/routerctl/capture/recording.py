@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from time import time_ns
 
-from routerctl.capture.describe import describe
+from routerctl.capture.describe import Legend, describe
 from routerctl.capture.pcapng import file_header, packet_block, statistics_block
 from routerctl.capture.sink import open_sink
 from routerctl.control.live import LiveNetwork
@@ -20,7 +20,7 @@ class Recording:
     def __init__(self, network: LiveNetwork, here: str, peer: str) -> None:
         self._network, self._here, self._peer = network, network.name(here), network.name(peer)
         network.link(here, peer)  # Refuses two routers that are no neighbours.
-        self._names: dict[int, Sequence[str]] = {}
+        self._legends: dict[int, Legend] = {}
         self.written = self.missed = 0
 
     async def run(self, path: Path | None, count: int | None, started: Callable[[], None]) -> None:
@@ -41,14 +41,14 @@ class Recording:
 
     def _block(self, captured: CapturedPacket) -> bytes:
         ends = (self._here, self._peer) if captured.leaves else (self._peer, self._here)
-        summary, *details = describe(captured.packet, self._names_in)
+        summary, *details = describe(captured.packet, self._legend_of)
         comments = [printable(line) for line in (f"{' → '.join(ends)}: {summary}", *details)]
         return packet_block(captured.packet, captured.time_ns, comments, leaves=captured.leaves)
 
-    def _names_in(self, epoch: int) -> Sequence[str]:
-        """Ids hold for one epoch. Return no names for one that is not the network's."""
-        if epoch not in self._names:
+    def _legend_of(self, epoch: int) -> Legend:
+        """Ids hold for one epoch. One that is not the network's has an empty legend."""
+        if epoch not in self._legends:
             intent = self._network.intent()
             if intent and intent.epoch == epoch and (plan := self._network.plan(intent.running)):
-                self._names = dict([*self._names.items()][-1:]) | {epoch: plan.topology.names}
-        return self._names.get(epoch, ())
+                self._legends = dict([*self._legends.items()][-1:]) | {epoch: Legend(plan.topology)}
+        return self._legends.get(epoch) or Legend()

@@ -98,12 +98,11 @@ def up(
     net: Net = DEFAULT_NET,
     as_json: Json = False,
 ) -> None:
-    """Start a router for each node, and a controller. Returns once every router forwards."""
+    """Start a router for each node of a topology or a plan, and a controller."""
     from routerctl.control.overview import overview
 
-    options, topology = lab.options(), reading.load(source)
-    options.check(topology)
-    plan = building.build(topology)
+    options = lab.options()
+    plan = _plan_for(source, reading, building, options)
 
     async def start() -> dict[str, Any]:
         site = await _start(net, plan, options)
@@ -119,10 +118,28 @@ def up(
         return
     show_summary(plan.summary())
     say()
-    say(f"{counted(topology.node_count, 'router')} up over {options.transport.upper()}, in {net}.")
+    routers = counted(plan.topology.node_count, "router")
+    say(f"{routers} up over {options.transport.upper()}, in {net}.")
     if options.tun:
         say("They carry IPv6: `routerctl exec A -- ping $(routerctl address B)`.")
     say("`routerctl pingall` measures them, and `routerctl down` stops them.")
+
+
+def _plan_for(
+    source: str, reading: ReadFlags, building: BuildFlags, options: "LabOptions"
+) -> "Plan":
+    from routerctl.plan import Plan
+    from routerctl.plan.store import is_plan
+
+    if not is_plan(Path(source)):
+        topology = reading.load(source)
+        options.check(topology)  # A lab that cannot run should not wait for its plan.
+        return building.build(topology)
+    if (reading, building) != (ReadFlags(), BuildFlags()):
+        raise InputError("a plan is built already, so the flags of `build` cannot apply")
+    plan = Plan.open(source)
+    plan.check()
+    return plan
 
 
 def down(net: Net = DEFAULT_NET) -> None:

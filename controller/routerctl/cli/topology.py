@@ -4,12 +4,14 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from routerctl.cli.options import Json, in_panel
 from routerctl.cli.output import say_json, say_table
+from routerctl.errors import InputError
 from routerctl.text import counted, printable
 
 if TYPE_CHECKING:
@@ -82,7 +84,14 @@ class ReadFlags:
         choices = Choices(
             self.directed, self.weight, self.names, self.largest_component, self.zones
         )
-        return read(source, self.format, choices)
+        try:
+            return read(source, self.format, choices)
+        except InputError:
+            from routerctl.plan.store import is_plan
+
+            if is_plan(Path(source)):
+                raise InputError("is a plan, and a topology is needed here", file=source) from None
+            raise
 
 
 def topo(source: TopologyArgument, flags: ReadFlags, as_json: Json = False) -> None:

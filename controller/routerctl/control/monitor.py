@@ -27,7 +27,7 @@ class Monitor(Listener):
         address: Path | Endpoint,
         tls: ssl.SSLContext | None,
     ) -> None:
-        super().__init__(address, tls, what="the controller", flag="--listen")
+        super().__init__(address, tls, what="the controller", flag="--listen or $ROUTERCTL_LISTEN")
         self._network, self._controller = network, controller
         self.token = network.secrets.monitor_token
 

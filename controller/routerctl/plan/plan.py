@@ -66,7 +66,8 @@ class Plan:
         try:
             return cls(FileStore(Path(path)))
         except OSError as error:
-            raise InputError(error.strerror or str(error), file=os.fspath(path)) from None
+            cause = f"{error.strerror or error}; expected a plan, as `routerctl build` makes"
+            raise InputError(cause, file=os.fspath(path)) from None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plan. Until it is complete, whatever was at `path` stays."""

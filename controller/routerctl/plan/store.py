@@ -17,6 +17,7 @@ import mmap
 import struct
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
@@ -148,6 +149,15 @@ class FileStore(Store):
 
     def _damaged(self, cause: str) -> InputError:
         return InputError(f"the plan is damaged: {cause}; build it again", file=str(self._path))
+
+
+def is_plan(path: Path) -> bool:
+    """Look only at a regular file: a pipe would lose what is read from it."""
+    with suppress(OSError, ValueError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(len(_MAGIC)) == _MAGIC
+    return False
 
 
 def _block_count(array: Array) -> int:

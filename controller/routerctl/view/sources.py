@@ -59,7 +59,7 @@ class LiveSource:
     """Packets are real."""
 
     def __init__(self, network: LiveNetwork) -> None:
-        self.network, self.title = network, network.folder.path.name
+        self.network, self.title = network, network.folder.path.name.lstrip(".")
         self.kind = "lab" if isinstance(network, LabNetwork) else "hosts"
         self._log = EventLog(network.folder.path)
         self._events: deque[Event] = deque(maxlen=MOST_EVENTS)

@@ -14,7 +14,7 @@ const search = action(async ({ takesFirst }) => {
   if (!found) return;
   if (takesFirst && found.names.length) return choose(found.names[0]);
   const choices = found.names.map((name) => button(nameOf(name), () => choose(name)));
-  fill(matches, choices.length ? choices : el("p", { class: "muted" }, "No name holds that."));
+  fill(matches, choices.length ? choices : el("p", { class: "muted" }, "No node matches."));
 });
 
 export function startSearch() {
