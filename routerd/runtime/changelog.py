@@ -10,7 +10,7 @@ from routerd.core.epoch import epoch_counter
 from routerd.logs import Journal
 from routerd.runtime.exchange import Exchange
 
-_log = logging.getLogger("routerd")
+_log = logging.getLogger(__name__)
 
 
 class ChangeLog:
