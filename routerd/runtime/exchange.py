@@ -6,7 +6,7 @@ import asyncio
 from collections.abc import Callable, Coroutine, Iterable
 from functools import partial
 from random import Random
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from routerd.core.errors import DropError
 from routerd.core.router import Action, Arrived, Core, Dropped, Transmit
@@ -23,6 +23,7 @@ from routerd.wire.v1.packet_pb2 import KIND_DATA, REASON_NO_LISTENER, REASON_QUE
 # How many packets may be under way from this router to itself.
 MAX_LOCAL = 4096
 
+Result = TypeVar("Result")
 Start = Callable[[Packet, float], list[Action]]
 """Has the core start a packet, at a time."""
 
@@ -51,7 +52,7 @@ class Exchange:
         self.is_closed = False
         self._loop = asyncio.get_running_loop()
         self._listeners: dict[int, Listener] = {}
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._tasks: set[asyncio.Task[object]] = set()
         self._local_count = 0
 
     def services(self) -> dict[int, bool]:
@@ -100,7 +101,7 @@ class Exchange:
             await self.lines.in_turn(attempt, first=True)
             return await wait_for_answer()
 
-    def spawn(self, work: Coroutine[None, None, None]) -> asyncio.Task[None]:
+    def spawn(self, work: Coroutine[None, None, Result]) -> asyncio.Task[Result]:
         """Start a task that `close` cancels."""
         task = self._loop.create_task(work)
         self._tasks.add(task)

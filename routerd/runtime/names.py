@@ -3,27 +3,20 @@
 from __future__ import annotations
 
 import asyncio
-from contextlib import suppress
 from itertools import islice
 from random import Random
 from typing import NamedTuple
 
-from google.protobuf.message import DecodeError
-
-from routerd.core.errors import DropError
-from routerd.core.keys import address_of
 from routerd.core.limits import MAX_NAME_BYTES
 from routerd.core.table import Table
 from routerd.errors import ClosedError, UnreachableError, unknown_name
 from routerd.runtime.exchange import Exchange
+from routerd.runtime.inquiry import Inquiry
 from routerd.wire.v1.label_pb2 import Label
-from routerd.wire.v1.packet_pb2 import KIND_LOOKUP_REPLY, Packet
 
 MAX_CACHED = 4096
 MAX_LOOKUPS = 1024
 MISS_LIFETIME_S = 1.0
-# How long each holder, and then a search, may take in each round.
-ROUNDS_S = (0.3, 0.6, 1.2, 2.4)
 # After a change of epoch, so many of the names that were used lately are looked up ahead of need.
 MAX_REFRESHED = 64
 REFRESH_USED_WITHIN_S = 10.0
@@ -110,36 +103,16 @@ class Resolver:
         return self._lookups.get(name)
 
     async def _look_up(self, name: str, used_s: float | None) -> bool:
-        """Ask one holder, the other, and then everyone. Return whether an answer is cached."""
+        """Return whether an answer is cached."""
         try:
-            for timeout_s in ROUNDS_S:
-                round_ends_s = self._loop.time() + timeout_s
-                copies = list(range(len(self._table().directory.trees)))
-                self._random.shuffle(copies)
-                for copy in (*copies, None):
-                    with suppress(TimeoutError, DropError, DecodeError):
-                        async with asyncio.timeout(timeout_s):
-                            if known := await self._ask(name, copy):
-                                self._remember(name, known._replace(time_s=used_s or known.time_s))
-                                return True
-                await asyncio.sleep(round_ends_s - self._loop.time())
+            if answer := await Inquiry(self._exchange, name, self._random).run():
+                self._remember(name, _Known(*answer, used_s or self._loop.time()))
+                return True
         except ClosedError:
             pass
         finally:
             del self._lookups[name]
         return False
-
-    async def _ask(self, name: str, copy: int | None) -> _Known | None:
-        answer, _ = await self._exchange.ask(
-            lambda packet, now_s: self._core.look_up(packet, name, copy, now_s), Packet()
-        )
-        if answer.kind != KIND_LOOKUP_REPLY:
-            return None
-        label = Label.FromString(answer.payload) if answer.payload else None
-        asked = address_of(name), answer.header.epoch
-        if label is not None and (address_of(label.name), label.epoch) != asked:
-            return None
-        return _Known(label, answer.header.epoch, self._loop.time())
 
     def _remember(self, name: str, known: _Known) -> None:
         self._cache.pop(name, None)

@@ -49,7 +49,7 @@ async def test_links_and_epochs_are_logged(plan, caplog):
         await net[c].close()
         await until(lambda: any(record.kind == "link_down" for record in caplog.records))
         of_b = [record for record in caplog.records if record.facts["router"] == b]
-    assert {record.name for record in caplog.records} == {"routerd"}
+    assert {record.name.partition(".")[0] for record in caplog.records} == {"routerd"}
     assert {(r.kind, r.facts.get("peer") or r.facts["epoch"]) for r in of_b} == {
         *(("link_up", a), ("link_up", c), ("link_down", c)),
         *((kind, epoch) for kind in ("epoch_staged", "epoch_active") for epoch in (1, 2)),
@@ -89,7 +89,7 @@ def test_a_library_is_silent_and_small_and_a_text_log_has_one_line_an_event():
     program = f"""
 import logging, sys
 from routerd import Router, logs
-journal = logs.Journal(logging.getLogger("routerd"))
+journal = logs.Journal(logging.getLogger("routerd.runtime.changelog"))
 journal.add(logging.WARNING, "unasked", "for")
 assert not logging.getLogger().handlers and "prometheus_client" not in sys.modules
 logs.log_to_stderr("text", "warning")
