@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import os
 import sys
-from functools import cache
 from pathlib import Path
 
 from routerd import ConfigError, RouterError, __version__
@@ -13,7 +12,6 @@ from routerd.ip.device import DEFAULT_NAME
 from routerd.logs import FORMATS, LEVELS, log_to_stderr
 
 
-@cache
 def flag_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="routerd",
@@ -59,6 +57,10 @@ def main(args: list[str] | None = None) -> None:
     flags = flag_parser().parse_args(args)
     log_to_stderr(flags.log_format, flags.log_level)
     skip_system_certificates()
+    run_daemon(flags)
+
+
+def run_daemon(flags: argparse.Namespace) -> None:
     try:
         from routerd.daemon import run  # Slow to import, so --help does without.
 

@@ -28,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 
 def run(flags: Namespace) -> None:
-    run_loop(_serve(flags))
+    run_loop(serve(flags))
 
 
 def run_loop(serving: Coroutine[None, None, None]) -> None:
@@ -50,7 +50,7 @@ def stop_event(lifeline: int | None) -> asyncio.Event:
     return stop
 
 
-async def _serve(flags: Namespace) -> None:
+async def serve(flags: Namespace) -> None:
     stop = stop_event(flags.lifeline)
     links, links_name = _read(flags.links, LinkConfig)
     config, config_name = _read(flags.config, NodeConfig)

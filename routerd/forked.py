@@ -15,22 +15,24 @@ import os
 import signal
 import sys
 import traceback
+from argparse import Namespace
 from contextlib import suppress
-from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
-from routerd.__main__ import flag_parser, skip_system_certificates
-from routerd.__main__ import main as run_daemon
+from routerd.__main__ import flag_parser, run_daemon, skip_system_certificates
+from routerd.errors import RouterError
+from routerd.logs import log_to_stderr
 
 CLONE_NEWNET = 0x40000000
-# What a daemon would otherwise import after the fork, into memory of its own.
-_PRELOADED = ("routerd.daemon", "uvloop", "concurrent.futures.thread", "encodings.idna")
 
 
 class Order(NamedTuple):
-    args: list[str]
-    """The flags of `routerd`."""
+    """The first three are flags of `routerd`. Parsing them would copy pages in each daemon."""
+
+    state_dir: str
+    control: str
+    lifeline: int
     log: str
     namespace: str | None
     """The file of the network namespace to run in."""
@@ -44,30 +46,35 @@ def enter_namespace(file: str | os.PathLike[str]) -> None:
 
 
 def main() -> None:
-    _preload()
+    flags = _preload()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # So that no daemon lingers as a zombie.
     print(flush=True)
     for line in sys.stdin:
         if not (pid := os.fork()):
-            _become_daemon(Order(*json.loads(line)))
+            _become_daemon(Order(*json.loads(line)), flags)
         print(pid, flush=True)
 
 
-def _preload() -> None:
+def _preload() -> Namespace:
+    """Do once all that every daemon would do alike, and return the default flags."""
     gc.disable()  # Objects freed now would leave holes, which each daemon fills in a copy.
     skip_system_certificates()
-    for module in _PRELOADED:
-        with suppress(ImportError):
-            import_module(module)
-    from routerd.links.sealing import Direction
+    from routerd.rehearsal import rehearse
 
-    flag_parser().parse_args(["--state-dir=."])  # It loads and compiles much, the first time.
-    # OpenSSL builds its tables of algorithms on first use.
-    Direction("", "", "").derive(bytes(32), b"")[0].encrypt(bytes(12), b"", None)
+    flags = flag_parser().parse_args(["--state-dir=."])
+    log_to_stderr(flags.log_format, flags.log_level)
+    # It has files to remove, so a request to end must wait. If it fails, that only costs memory.
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+    with suppress(OSError, RouterError):
+        rehearse(flags)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, signal.SIG_DFL)  # A closed uvloop leaves its handlers in place.
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
     gc.freeze()  # A collection writes to each object that it visits, which would copy its page.
+    return flags
 
 
-def _become_daemon(order: Order) -> NoReturn:
+def _become_daemon(order: Order, flags: Namespace) -> NoReturn:
     status = 1
     try:
         os.setsid()
@@ -80,7 +87,9 @@ def _become_daemon(order: Order) -> NoReturn:
         if order.namespace:
             enter_namespace(order.namespace)
         gc.enable()
-        run_daemon(order.args)
+        flags.state_dir, flags.control = Path(order.state_dir), order.control
+        flags.lifeline = order.lifeline
+        run_daemon(flags)
         status = 0
     except Exception:
         traceback.print_exc()

@@ -42,7 +42,7 @@ class Parent:
 
     def close(self) -> None:
         self._loading.cancel()
-        self._process.kill()
+        self._process.terminate()
         self._process.wait()
         for pipe in (self._orders, self._answers):
             with suppress(BrokenPipeError):

@@ -102,9 +102,9 @@ class Daemons:
             pid, process = await _pid_of(network, name), self._processes.find(key)
             return process is not None and process.pid == pid
 
-        flags = [f"--state-dir={folder}", f"--control={network.inventory.controls[name]}"]
+        control = network.inventory.controls[name]
         await self._processes.start_daemon(
-            key, f"router {name!r}", flags, folder / "log", answers, self.namespace(name)
+            key, f"router {name!r}", folder, control, answers, self.namespace(name)
         )
 
 

@@ -57,21 +57,22 @@ class Processes:
         self,
         key: str,
         what: str,
-        flags: list[str],
-        log: Path,
+        state_dir: Path,
+        control: str,
         is_ready: Callable[[], Awaitable[bool]],
         namespace: str | None,
     ) -> None:
         """As `start`, for `routerd`, which is forked where that is safe."""
+        log = state_dir / "log"
         if not CAN_FORK:
+            flags = [f"--state-dir={state_dir}", f"--control={control}"]
             await self.start(key, what, ["routerd", *flags], log, is_ready)
             return
         lifeline = self._lifeline_end()
-        parent = self._parent = self._parent or Parent(str(log.parent.parent), lifeline)
+        parent = self._parent = self._parent or Parent(str(state_dir.parent), lifeline)
         await parent.loaded()
-        self._record(
-            key, parent.fork(Order([*flags, f"--lifeline={lifeline}"], str(log), namespace))
-        )
+        order = Order(str(state_dir), control, lifeline, str(log), namespace)
+        self._record(key, parent.fork(order))
         await self._await_start(key, what, log, is_ready)
 
     def stop_forking(self) -> None:
