@@ -34,6 +34,10 @@ class Column(ABC):
     def numbers(self, count: int) -> Floats:
         """Return `count` finite numbers, with NaN for each empty cell, or raise NumberError."""
 
+    def words(self, count: int) -> Iterator[str]:
+        """Yield `count` cells as text in lower case."""
+        return (f"{value:g}" for value in self.numbers(count))
+
 
 class NumberColumn(Column):
     def __init__(self, values: Floats) -> None:
@@ -54,6 +58,10 @@ class SparseColumn(Column):
         values[list(self.cells)] = [_number(cell, row) for row, cell in self.cells.items()]
         return values
 
+    def words(self, count: int) -> Iterator[str]:
+        cells = (self.cells.get(row, "") for row in range(count))
+        return (str(cell).casefold() if isinstance(cell, str | int) else "" for cell in cells)
+
 
 class TextColumn(Column):
     """A column of a table. Its cells are packed, since there may be millions."""
@@ -65,8 +73,8 @@ class TextColumn(Column):
     def extend(self, cells: Sequence[str]) -> None:
         self._packed.append("\0".join(cells))
 
-    def __iter__(self) -> Iterator[str]:
-        return (cell for _, cells in self._batches() for cell in cells)
+    def words(self, count: int) -> Iterator[str]:
+        return (cell.casefold() for _, cells in self._batches() for cell in cells)
 
     def numbers(self, count: int) -> Floats:
         mark = self._decimal_mark()

@@ -19,6 +19,11 @@ log = logging.getLogger(__name__)
 
 COST_NAMES = ("weight", "cost", "metric", "dist")
 
+# The attributes that give a link's own direction: Gephi's, and those of GMNS and JSON Graph.
+_IS_ONE_WAY = {
+    "type": {"directed": True, "undirected": False},
+    "directed": {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False},
+}
 _LABEL_KEYS = ("label", "name")
 _POSITION_KEYS = {
     **dict.fromkeys(["longitude", "lon", "lng", "long"], "longitude"),
@@ -78,6 +83,17 @@ class Draft:
         """Take the direction from a source that gives it link by link."""
         self.directed = bool(one_way.any())
         self.two_way = ~one_way if self.directed and not one_way.all() else None
+
+    def direct_by_column(self) -> None:
+        """Take the direction from an attribute, if every link has it."""
+        count = len(self.sources)
+        for name, column in self.link_columns.items():
+            meanings = _IS_ONE_WAY.get(name.casefold())
+            if meanings and all(word in meanings for word in column.words(count)):
+                one_way = np.array([meanings[word] for word in column.words(count)], np.bool_)
+                if self.directed is not None and self.directed != one_way.any():
+                    self.warn(f"{name!r} overrules the direction that was given before it")
+                self.direct(one_way)
 
     def warn(self, message: str) -> None:
         log.warning("%s", f"{self.origin}: {message}" if self.origin else message)

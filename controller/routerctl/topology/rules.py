@@ -24,7 +24,9 @@ from routerctl.topology.weights import (
 
 # Columns whose unit is known whatever the format. LinkSpeedRaw is the Topology Zoo's.
 _UNITS = {"capacity_bps": ("LinkSpeedRaw", 1.0), "delay_ms": ("latency_ms", 1.0)}
-_NO_WEIGHTS = ("id", "key")
+_NO_WEIGHTS = ("id", "key", "directed")
+# Each source spells these its own way, so they are not acted on.
+_DIRECTION_HINTS = ("oneway", "direction", "directed", "bidirectional", "reversecost")
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ def apply_rules(draft: Draft, format_name: str, choices: Choices) -> Reading:
         costs = checked_costs(draft, weight_name, columns, used)
 
     merged = merge(draft, np.flatnonzero(used), costs, choices.directed)
+    if draft.directed is None and choices.directed is not False:
+        _warn_of_unread_direction(draft)
     costs = costs[merged.links]
     weights, decimals = to_integers(draft, costs, merged.links)
     if zeros := int((weights == 0).sum()):
@@ -121,6 +125,15 @@ def apply_rules(draft: Draft, format_name: str, choices: Choices) -> Reading:
 
 def _can_weigh(name: str, values: Floats) -> bool:
     return bool((values >= 0).all() and values.any()) and plain_name(name) not in _NO_WEIGHTS
+
+
+def _warn_of_unread_direction(draft: Draft) -> None:
+    for name in draft.link_columns:
+        if plain_name(name) in _DIRECTION_HINTS:
+            draft.warn(
+                f"{name!r} is not read as a direction; give --directed, or in CSV or JSON give "
+                "every link 'directed' as true or false"
+            )
 
 
 def _without_zones(draft: Draft, zones: str) -> Mask:

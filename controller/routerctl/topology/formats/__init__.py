@@ -61,12 +61,22 @@ _OPENINGS = {
     "dimacs": r"(?m)(?:\s|c(?!\S).*)*+p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*$",
     "snap": r"(?:\s|#.*\n)*?#[ \t]*(FromNodeId|Nodes:\s*\d+\s+Edges:)",
 }
+# Formats that have no reader, and would pass for a table of links or get a puzzling message.
+_FOREIGN = {
+    "Pajek": r"(?i)(?:\s|%.*)*+\*(network|vertices)\s",
+    "GDF": r"(?i)\s*nodedef>",
+    "Trivial Graph Format": r"(?:\d+ [^\d\s].*\n)++#\n\d+ \d",
+    "CAIDA's AS Links": rf"{_NOTES}(?:[TM]\t.*\n)*+(?:[DI]\t[\d_,]+\t[\d_,]+\t.*\n){{3}}",
+}
 
 
 def detect(source: Source) -> str:
     for name, opening in _OPENINGS.items():
         if re.match(opening, source.head):
             return name
+    for name, opening in _FOREIGN.items():
+        if re.match(opening, source.head):
+            raise source.error(f"looks like {name}, which is not read; save it as CSV or GraphML")
     return internet.detect(source) or tables.detect(source)
 
 

@@ -62,9 +62,12 @@ class _Parser:
             label = _plain_label(attributes.get("label", ""), name)
             position = attributes.get("pos", "").rstrip("!").split(",")
             self._builder.add_node(name, attributes | {"label": label, "pos": position})
-        for link in self._links.values():
-            self._builder.add_link(*link)
+        for a, b, attributes, offset in self._links.values():
+            ends = (b, a) if self._directed and attributes.get("dir") == "back" else (a, b)
+            self._builder.add_link(*ends, attributes, offset)
         draft = self._builder.draft(directed=self._directed)
+        if hidden := sum("invis" in link[2].get("style", "") for link in self._links.values()):
+            draft.warn(f"invisible edges read as links: {hidden:,}; remove any that only lay out")
         if self._directed:
             arrows = [attributes.get("dir") for _, _, attributes, _ in self._links.values()]
             draft.direct(np.array([arrow not in ("both", "none") for arrow in arrows], np.bool_))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from routerctl.topology.columns import is_number
 from routerctl.topology.draft import COST_NAMES
@@ -38,8 +39,12 @@ _NODE_WORDS = {
     *("node", "vertex", "id", "name", "label", "router", "switch", "device", "host", "hostname"),
     *("site", "city", "pop", "location", "station", "as", "asn", "end", "endpoint", "side"),
 }
+# Nodes too, but a table that also names its routers means those.
+_PLACE_WORDS = {"ip", "addr", "address", "stop", "airport", "junction", "bus", "code", "number"}
 _NEAR_WORDS = _NODE_WORDS | {"local", "parent"}
 _FAR_WORDS = _NODE_WORDS | {"neighbor", "neighbour", "peer", "uplink", "remote", "child"}
+# As in FROMNODE and nodea, where no change of case parts the words.
+_GLUED = re.compile(r"\b(?:(from|to|src|dst|source|target)(node)?(id)?|(node)([ab]))\b")
 _NOT_HEADINGS = {"nan", "na", "inf", "infinity", "null", "none", ""}
 
 
@@ -48,6 +53,8 @@ class Header:
     row: int
     ends: tuple[int, int]
     is_guess: bool
+    names_ends: bool = True
+    """False if the ends are merely its first two columns."""
 
 
 def find_header(rows: Sequence[Row]) -> Header | None:
@@ -72,9 +79,18 @@ def named_ends(row: Row, *, plainly: bool = False) -> tuple[int, int] | None:
         for a, first in enumerate(headings):
             for b, second in enumerate(headings if first & firsts else ()):
                 stem = first - firsts
-                if second & seconds and stem == second - seconds and stem <= _NODE_WORDS:
-                    found.append((rank, a, b))
-    return min(found)[1:] if found else None
+                is_pair = second & seconds and stem == second - seconds
+                if is_pair and stem <= _NODE_WORDS | _PLACE_WORDS:
+                    found.append((not stem <= _NODE_WORDS, rank, a, b))
+    return min(found)[2:] if found else None
+
+
+def _node_and_neighbour(row: Row) -> tuple[int, int] | None:
+    """Return the places of headings like "Device" and "Peer", with their ports between them."""
+    headings = list(enumerate(_words(cell) - {"id", "name", "label"} for cell in row[:100]))
+    near = [place for place, words in headings if words and words <= _NEAR_WORDS]
+    far = [place for place, words in headings if words - _NODE_WORDS and words <= _FAR_WORDS]
+    return next(product(near, far), None)
 
 
 def filled(row: Row) -> list[int]:
@@ -83,21 +99,24 @@ def filled(row: Row) -> list[int]:
 
 def _words(cell: str) -> set[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell[:100])
-    return set(re.findall(r"[^\W\d_]+|\d+", spaced.casefold()))
+    words = " ".join(re.findall(r"[^\W\d_]+|\d+", spaced.casefold()))
+    return set(_GLUED.sub(lambda glued: " ".join(glued.groups("")), words).split())
 
 
 def _as_header(index: int, row: Row, rest: Sequence[Row], *, is_first: bool) -> Header | None:
     places = filled(row)
     plain, named = named_ends(row, plainly=True), named_ends(row)
+    if named is None and is_first:
+        named = _node_and_neighbour(row)
     ends = named or (places[0], places[1])
     others = [place for place in places if place not in ends]
     names = {other[end] for other in rest for end in ends if end < len(other)}
     are_nodes = any(row[end] in names for end in ends)
-    if plain and (others or not are_nodes):
+    if plain and plain == named and (others or not are_nodes):
         return Header(index, ends, is_guess=False)
     heads_numbers = [place for place in others if _heads_numbers(row, place, rest)]
     if (named or is_first) and any(plain_name(row[p]) in COST_NAMES for p in heads_numbers):
-        return Header(index, ends, is_guess=False)
+        return Header(index, ends, is_guess=False, names_ends=bool(named))
     if are_nodes or not rest or not (is_first or (named and heads_numbers)):
         return None
     near, far = _words(row[ends[0]]), _words(row[ends[1]])
@@ -109,7 +128,7 @@ def _as_header(index: int, row: Row, rest: Sequence[Row], *, is_first: bool) -> 
         # "Node1, Node2" is a header, unless "Node3" follows.
         or (named and stem and not any(stem <= _words(name) for name in names))
     ):
-        return Header(index, ends, is_guess=True)
+        return Header(index, ends, is_guess=True, names_ends=bool(named))
     return None
 
 

@@ -52,7 +52,10 @@ class _Reader:
         directed = graph.get("directed")
         if directed not in (None, True, False):
             raise builder.error("directed must be true or false", (*root, "directed"))
-        return builder.draft(directed=None if directed is None else bool(directed))
+        draft = builder.draft(directed=None if directed is None else bool(directed))
+        if directed is None:
+            draft.direct_by_column()
+        return draft
 
     def _parse(self) -> Any:
         try:
@@ -175,7 +178,7 @@ def _integer(digits: str) -> int | str:
 
 def _flattened(record: dict[str, Any]) -> dict[str, Any]:
     """Lift what NetJSON and its kin keep in a nested object."""
-    for key in ("properties", "metadata", "attributes", "location"):
+    for key in ("properties", "metadata", "attributes", "data", "location"):
         if isinstance(record.get(key), dict):
             record = record[key] | record
     return record

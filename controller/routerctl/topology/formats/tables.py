@@ -11,19 +11,21 @@ from itertools import takewhile
 
 import numpy as np
 
-from routerctl.topology.columns import TextColumn, is_number, quoted
+from routerctl.topology.columns import is_number, quoted
 from routerctl.topology.draft import COST_NAMES, Draft, DraftBuilder
-from routerctl.topology.formats.headers import filled, find_header, named_ends
+from routerctl.topology.formats.headers import Header, filled, find_header, named_ends
 from routerctl.topology.formats.rows import Batch, LinkTable, Row, below, split_rows
 from routerctl.topology.formats.splitting import Cells, find_delimiter, sample_words, split_words
 from routerctl.topology.source import Source
+from routerctl.topology.weights import plain_name
 
 _ARROWS = {"->": True, "-->": True, "=>": True, "→": True, "--": False, "<->": False, "-": False}
 _DIRECTION = re.compile(
-    r"(?i)[#%]\s*(?:(?P<no>undirected)|directed)(\s+(graph|network)\b.*)?\s*"
+    r"(?i)[#%]\s*(?:(?P<no>undirected)|directed)(\s+(graph|network)\b.*|\s*[:=]\s*(true|yes))?\s*"
     r"|%\s*(?:(?P<konect_no>sym)|asym)\s+\w+\s*"
 )
 _DICT_ITEM = re.compile(r"""['"]([^'"]*)['"]: *(?:np\.\w+\()?('[^']*'|"[^"]*"|[^,})]*)""")
+_RULE = re.compile(r"[-=+:]*[-=]{2}[-=+:]*")
 _TOTAL = re.compile(r"(?i)(grand |sub)?totals?:?|sum:?|summe|gesamt")
 
 
@@ -84,22 +86,27 @@ def _read(
     ).read(batches)
     draft.cost_names = layout.cost_names
     draft.directed = _stated_direction(source) if layout.directed is None else layout.directed
-    # Gephi's tables give each link a type.
-    for name, column in draft.link_columns.items():
-        if name.casefold() == "type" and isinstance(column, TextColumn):
-            kinds = [cell.casefold() for cell in column]
-            if set(kinds) <= {"directed", "undirected"}:
-                draft.direct(np.array(kinds, str) == "directed")
+    draft.direct_by_column()
     _warn_of_lookalikes(draft)
-    if layout.header is None and _begins_apart(draft):
-        source.warn("the first link joins no other; remove it if it is a header")
+    _warn_of_strays(draft, has_header=layout.header is not None)
     return draft
 
 
-def _begins_apart(draft: Draft) -> bool:
+def _warn_of_strays(draft: Draft, *, has_header: bool) -> None:
+    """Point out rows that were read as links, but do not look like part of the graph."""
+    if len(draft.sources) < 2:
+        return
     degrees = np.bincount(np.append(draft.sources, draft.targets).astype(np.int64))
     is_apart = (degrees[draft.sources] == 1) & (degrees[draft.targets] == 1)
-    return bool(len(is_apart) > 1 and is_apart[0] and not is_apart[1:].any())
+    first = [draft.sources[0], draft.targets[0]]
+    other_nodes = int((degrees > np.bincount(first, minlength=len(degrees))).sum())
+    counts = [str(other_nodes), str(len(is_apart) - 1)]
+    if not has_header and [draft.ids[node] for node in first] == counts:
+        draft.warn("the first link could be the numbers of nodes and links; remove it if so")
+    elif not has_header and is_apart[0] and not is_apart[1:].any():
+        draft.warn("the first link joins no other; remove it if it is a header")
+    elif is_apart.all() and not all(map(str.isalnum, draft.ids)):
+        draft.warn("no two links share a node; do the names include ports?")
 
 
 def _layout(source: Source, sample: list[tuple[int, Row]]) -> _Layout:
@@ -108,18 +115,42 @@ def _layout(source: Source, sample: list[tuple[int, Row]]) -> _Layout:
     is_listing = _stated_direction(source) is not None
     if not is_listing and _is_matrix(rows):
         raise source.error("is an adjacency matrix; list one link a row instead", sample[0][0])
+    if _is_cost_list(rows):
+        cause = "has a cost beside one name; give each end of a link its own column"
+        raise source.error(cause, sample[0][0])
     header = find_header(rows)
     if header is None or (is_listing and header.is_guess):
         return _headless_layout(source, sample)
     line, names = sample[header.row]
+    body = sample[header.row + 1 :]
+    if not header.names_ends:
+        _check_unnamed_ends(source, header, sample)
     if header.is_guess:
         source.warn(f"line {line} is taken as a header: {quoted(', '.join(names))}")
     if any(len(filled(row)) == len(filled(names)) for row in rows[: header.row]):
         source.warn(f"the rows above the header on line {line} are taken as titles")
     width = len(names)
-    if width == 2 and all(len(row) == 3 for row in rows[header.row + 1 :]):
+    if body and _RULE.fullmatch("".join(body[0][1])):
+        line = body.pop(0)[0]  # as Markdown and database shells draw under a header
+    if width == 2 and body and all(len(row) == 3 for _, row in body):
+        source.warn("column 3 has no heading, and is called weight")
         return _Layout(header.ends, {"weight": 2}, 3, line, names)
     return _Layout(header.ends, _columns(names, header.ends), width, line, names)
+
+
+def _check_unnamed_ends(source: Source, header: Header, sample: list[tuple[int, Row]]) -> None:
+    """The first two columns are the ends, unless the first is only the link's own id."""
+    line, names = sample[header.row]
+    places = [place for place in filled(names) if plain_name(names[place]) not in COST_NAMES]
+    if len(places) < 3:
+        return
+    rows = [row for _, row in sample[header.row + 1 :]]
+    first, second, third = ({row[p] for row in rows if p < len(row)} for p in places[:3])
+    way_out = "head the two ends 'source' and 'target'"
+    if len(first) == len(rows) and len(second & third) > len(first & second) == 0:
+        raise source.error(f"its headings do not say which columns a link joins; {way_out}", line)
+    a, b = (quoted(names[end]) for end in header.ends)
+    source.warn(f"links are taken to join the columns {a} and {b}; if not, {way_out}")
 
 
 def _headless_layout(source: Source, sample: list[tuple[int, Row]]) -> _Layout:
@@ -133,6 +164,8 @@ def _headless_layout(source: Source, sample: list[tuple[int, Row]]) -> _Layout:
     rows = [row for _, row in sample[len(titles) :]]
     if re.fullmatch(r"[\w-]+:", first[0]):
         raise source.error("looks like YAML or an adjacency list, not a link on each row", line)
+    if (mark := first[-1][-1:]) in (",", ";") and all(row[-1].endswith(mark) for row in rows):
+        raise source.error(f"has {mark!r} after each link; remove it", line)
     if all(map(_is_bracketed, rows)):
         raise source.error("has brackets around each link; write only the two names", line)
     start = min(filled(row)[0] for row in rows)
@@ -146,15 +179,24 @@ def _headless_layout(source: Source, sample: list[tuple[int, Row]]) -> _Layout:
 
     names = _names_in_comment(source, width)
     if names and ends == (0, 1):
+        ends = named_ends(names, plainly=True) or ends
         columns = _columns(names, ends)
         # SNAP names its columns so. Elsewhere a comment must not change the graph.
-        third = () if names[0] == "FromNodeId" else tuple(columns)[:1]
+        is_snap = "FromNodeId" in names
+        third = () if is_snap or 0 not in ends else tuple(columns)[:1]
         return _Layout(ends, columns, width, after, cost_names=COST_NAMES + third)
     weight = ends[1] + 1
     columns = {"weight" if p == weight else f"column{p + 1}": p for p in range(weight, width)}
     if len(columns) > 1:
         source.warn(f"its {width} columns have no names; column {weight + 1} is called weight")
     return _Layout(ends, columns, width, after, directed=directed)
+
+
+def _is_cost_list(rows: list[Row]) -> bool:
+    """Whether the rows are like `link,cost` and `a-b,5`."""
+    if len(rows) < 2 or any(len(row) != 2 for row in rows):
+        return False
+    return plain_name(rows[0][1]) in COST_NAMES and all(is_number(row[1]) for row in rows[1:])
 
 
 def _is_bracketed(row: Row) -> bool:
@@ -178,7 +220,10 @@ def _leading_comments(source: Source) -> list[str]:
 def _names_in_comment(source: Source, width: int) -> Row | None:
     for comment in reversed(_leading_comments(source)):
         names = re.findall(r"[^\s,;|#%]+", comment)
-        if len(names) == width and named_ends(names, plainly=True) == (0, 1):
+        ends = named_ends(names, plainly=True) if len(names) == width else None
+        # Any other word before the ends may be prose, as in "# Format: from to".
+        start = int(bool(ends) and plain_name(names[0]) in ("id", "index", "edgeid", "linkid"))
+        if ends and sorted(ends) == [start, start + 1]:
             return names
     return None
 
@@ -229,6 +274,7 @@ def _warn_of_lookalikes(draft: Draft) -> None:
         shown = name if name.isprintable() else "".join(filter(str.isprintable, name))
         # A column of whole numbers gains ".0" on its way through a data frame.
         key = " ".join(unicodedata.normalize("NFKC", shown).casefold().split()).removesuffix(".0")
+        key = key.rstrip(".,:;") or key
         if (twin := seen.setdefault(key, name)) != name:
             draft.warn(f"{quoted(twin)} and {quoted(name)} look alike, but are two nodes")
             return
