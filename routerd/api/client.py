@@ -13,6 +13,7 @@ import aiohttp
 from google.protobuf.message import DecodeError, Message
 
 from routerd.api.connections import Connections
+from routerd.api.patience import patience
 from routerd.api.protocol import CAPTURE_BEAT_S, ERRORS, LENGTH_BYTES
 from routerd.errors import ControlError, ServiceInUseError
 from routerd.runtime.backlog import Backlog
@@ -112,7 +113,7 @@ class Client:
     async def capture(self, peer: str) -> AsyncIterator[AsyncIterator[Capture]]:
         """Enter once the router copies the packets of its link to `peer`."""
         with self._reaching():
-            async with asyncio.timeout(ANSWER_TIMEOUT_S):
+            async with patience(ANSWER_TIMEOUT_S):
                 response = await self._open("GET", "capture", None, {"peer": peer})
         try:
             yield self._captures(response.content)
@@ -122,7 +123,7 @@ class Client:
     async def _captures(self, content: aiohttp.StreamReader) -> AsyncIterator[Capture]:
         while True:
             try:
-                async with asyncio.timeout(CAPTURE_BEAT_S + CHANGE_TIMEOUT_S):
+                async with patience(CAPTURE_BEAT_S + CHANGE_TIMEOUT_S):
                     capture = Capture.FromString(await _read_record(content))
             except (asyncio.IncompleteReadError, aiohttp.ClientError, OSError, DecodeError):
                 raise ControlError(f"{self} has gone, or its link has") from None
@@ -133,7 +134,7 @@ class Client:
         patient_until_s = self._let_go_at_s.pop(service, -inf) + ANSWER_TIMEOUT_S
         while True:
             try:
-                async with asyncio.timeout(ANSWER_TIMEOUT_S):
+                async with patience(ANSWER_TIMEOUT_S):
                     return await self._open("GET", "messages", None, query)
             except ServiceInUseError:
                 if asyncio.get_running_loop().time() > patient_until_s:
@@ -153,7 +154,7 @@ class Client:
         with self._reaching():
             async with (
                 nullcontext() if may_linger else self._connections.turn,
-                asyncio.timeout(timeout_s),
+                patience(timeout_s),
                 await self._open(method, route, body, query or {}) as response,
             ):
                 return answer.FromString(await response.read())
