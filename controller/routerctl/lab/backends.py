@@ -18,7 +18,7 @@ from routerd.ip.device import DEVICE_FILE
 from routerd.pack import open_file_limit
 
 _KIB, _MIB = 2**10, 2**20
-_DAEMON_BYTES = (11 if CAN_FORK else 40) * _MIB
+_DAEMON_BYTES = (9 if CAN_FORK else 40) * _MIB
 # The controller, and the command that starts the lab.
 _BASE_BYTES = 256 * _MIB
 _SPARE_FILES = 256

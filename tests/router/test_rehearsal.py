@@ -1,0 +1,22 @@
+"""The rehearsal before a lab's daemons are forked. A lab hides its failure, so it is run here."""
+
+import os
+import subprocess
+import sys
+
+SCRIPT = """
+import threading, psutil
+from routerd.__main__ import flag_parser
+from routerd.rehearsal import rehearse
+
+rehearse(flag_parser().parse_args(["--state-dir=."]))
+print(threading.active_count(), len(psutil.Process().net_connections("inet")))
+"""
+
+
+def test_it_delivers_its_packet_and_leaves_no_thread_socket_or_file(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("r")  # Short, since it holds sockets.
+    env = os.environ | {"TMPDIR": str(folder)}
+    done = subprocess.run([sys.executable, "-c", SCRIPT], env=env, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("1 0\n", "")
+    assert not list(folder.iterdir())
