@@ -3,7 +3,7 @@
     python -m benchmarks.overload
 
 A hub has three neighbours. This process takes the place of one, and sends sealed frames full of
-128-byte payloads for the second. The third is quiet, and must not be pushed out.
+small payloads for the second. The third is quiet, and must not be pushed out.
 """
 
 import asyncio
@@ -18,8 +18,10 @@ from routerd.wire.v1.frame_pb2 import Contents
 from routerd.wire.v1.packet_pb2 import Packet
 
 SECONDS = 15
-FRAME_BYTES = 8000
+FRAME_BYTES = 30_000
 FACTOR = 10
+# The router's work goes by packets, and the flood's by bytes: larger ones could not outrun it.
+PAYLOAD_BYTES = 8
 
 
 class Flood:
@@ -28,7 +30,7 @@ class Flood:
     def __init__(self, router, label):
         engine = router._engine
         self._link = engine.exchange.switchboard.links["hub"]
-        [sent] = engine.core.send(Packet(payload=bytes(128)), label, 0)
+        [sent] = engine.core.send(Packet(payload=bytes(PAYLOAD_BYTES)), label, 0)
         self._packets = [sent.data] * (FRAME_BYTES // len(sent.data))
 
     async def run(self, packets_per_s, seconds):
@@ -46,7 +48,8 @@ class Flood:
         return offered / seconds
 
 
-async def measure(transport):
+async def measure(transport, capacity=None):
+    """Return the hub's capacity. Over TCP a slow sink would hide it, so there it is given."""
     graph = nx.star_graph(["hub", "source", "sink", "quiet"])
     async with routerctl.Lab(graph, transport=transport, recompute=False) as lab:
         inbox = await lab.router("source").listen(7)
@@ -67,7 +70,8 @@ async def measure(transport):
             await flood.run(500_000, 3)
             warm = await totals()
             # By processor time, so that other work on the machine does not lower the bar.
-            capacity = (warm[0] - before[0]) / (sum(warm[2][:2]) - sum(before[2][:2]))
+            busy_s = sum(warm[2][:2]) - sum(before[2][:2])
+            capacity = capacity or (warm[0] - before[0]) / busy_s
             running = asyncio.create_task(flood.run(FACTOR * capacity, SECONDS))
             memory_mb = []
             while not running.done():
@@ -81,11 +85,12 @@ async def measure(transport):
         f"failed {after[1] - before[1]} times. Its memory was {idle_mb:.1f} MB idle, "
         f"{memory_mb[0]:.1f} MB after 1 s and {memory_mb[-1]:.1f} MB at the end."
     )
+    return capacity
 
 
 def main():
-    for transport in ("udp", "tcp"):
-        asyncio.run(measure(transport))
+    capacity = asyncio.run(measure("udp"))
+    asyncio.run(measure("tcp", capacity))
 
 
 if __name__ == "__main__":
