@@ -10,6 +10,7 @@ import pytest
 
 import routerctl
 from routerctl.evaluate import distances, network
+from routerctl.evaluate.offline import route_all
 from routerctl.evaluate.pairs import sample_pairs
 from routerctl.evaluate.stretch import LOST, Samples, judge
 from routerctl.schemes import Bound
@@ -65,10 +66,25 @@ def test_verify_sees_a_wrong_table(monkeypatch):
     assert "hop_limit" in {plan.route("7", str(node)).reason for node in range(30)}
 
 
-def test_results_do_not_depend_on_which_routers_are_kept(monkeypatch):
-    def verified():
-        return routerctl.build("grid:6x6,weights=1-9", exact_paper=True).verify(99, handshake=True)
+@pytest.mark.parametrize("handshake", [False, True])
+def test_results_do_not_depend_on_which_routers_are_kept(handshake, monkeypatch):
+    def results():
+        plan = routerctl.build("grid:6x6,weights=1-9", exact_paper=True)
+        pairs = sample_pairs(plan.topology, 99).tolist()
+        routes = route_all(network.OfflineNetwork(plan), pairs, handshake=handshake)
+        return plan.verify(99, handshake=handshake), list(routes)
 
-    roomy = verified()
+    roomy = results()
     monkeypatch.setattr(network, "_CACHE_BYTES", 0)
-    assert verified() == roomy
+    monkeypatch.setattr(network, "_MOST_QUEUED", 20)
+    assert results() == roomy
+
+
+def test_routers_that_do_not_fit_in_memory_are_not_started_anew_at_every_hop(monkeypatch):
+    plan, started = routerctl.build("ring:40", scheme="shortest"), []
+    true_config = plan.config
+    monkeypatch.setattr(plan, "config", lambda node: started.append(node) or true_config(node))
+    monkeypatch.setattr(network, "_CACHE_BYTES", 0)
+    assert plan.verify("all").ok
+    hops = 40 * sum(min(apart, 40 - apart) for apart in range(40))
+    assert len(started) < hops / 20

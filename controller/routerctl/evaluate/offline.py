@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Literal
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from routerctl.errors import InputError
 from routerctl.evaluate.distances import distances, distances_both_ways
-from routerctl.evaluate.network import OfflineNetwork
+from routerctl.evaluate.network import OfflineNetwork, Trip, Walk
 from routerctl.evaluate.pairs import sample_pairs
 from routerctl.evaluate.routes import Route, traced_route
 from routerctl.evaluate.stretch import LOST, Samples, Spread, Verification, judge
@@ -39,10 +40,15 @@ def route_all(
         sources, targets = np.array(pairs).T
         given = distances(topology, sources, targets, progress).clip(0).tolist()
 
-    for done, ((source, destination), told) in enumerate(zip(pairs, given, strict=True)):
+    trips = (Trip(*pair, told) for pair, told in zip(pairs, given, strict=True))
+    early: dict[int, Walk] = {}
+    turn = 0
+    for done, (place, walk) in enumerate(network.walk_all(trips, handshake=handshake, traced=True)):
         progress("Routes", done, len(pairs))
-        walk = network.walk(source, destination, handshake=handshake, distance=told, traced=True)
-        yield traced_route(plan, source, destination, walk.trace, end=walk.end, reason=walk.reason)
+        early[place] = walk
+        while due := early.pop(turn, None):
+            yield traced_route(plan, *pairs[turn], due.trace, end=due.end, reason=due.reason)
+            turn += 1
 
 
 def verify(
@@ -58,24 +64,30 @@ def verify(
     pairs = sample_pairs(plan.topology, count, seed)
     shortest = distances_both_ways(plan.topology, pairs, progress)
     costs, header_bytes = np.empty_like(shortest), np.empty_like(shortest)
-    for row in _without_collections(range(len(pairs))):
-        progress("Routes", row, len(pairs))
-        a, b = pairs[row].tolist()
-        for way, ends in enumerate([(a, b), (b, a)]):
-            told = int(shortest[row, way]) if plan.needs_distance else 0
-            walk = network.walk(*ends, handshake=handshake, distance=told, traced=False)
-            costs[row, way] = LOST if walk.reason or walk.end != ends[1] else walk.weight
+    trips = (
+        Trip(*ends, int(distance) if plan.needs_distance else 0)
+        for (a, b), both in zip(map(np.ndarray.tolist, pairs), shortest, strict=True)
+        for ends, distance in zip([(a, b), (b, a)], both, strict=True)
+    )
+    walks = network.walk_all(trips, handshake=handshake, traced=False)
+    with _without_collections():
+        for done, (place, walk) in enumerate(walks):
+            progress("Routes", done // 2, len(pairs))
+            row, way = divmod(place, 2)
+            is_lost = walk.reason or walk.end != pairs[row, 1 - way]
+            costs[row, way] = LOST if is_lost else walk.weight
             header_bytes[row, way] = walk.header_bytes
     verification = judge(Samples(pairs, costs, shortest), bound)
     return replace(verification, header_bytes=Spread.of(header_bytes.ravel()))
 
 
-def _without_collections(rows: range) -> Iterator[int]:
+@contextmanager
+def _without_collections() -> Iterator[None]:
     """Tables are millions of small objects with no cycle, which the collector scans in vain."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
-        yield from rows
+        yield
     finally:
         if was_enabled:
             gc.enable()

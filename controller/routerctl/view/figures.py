@@ -12,7 +12,7 @@ import numpy as np
 from routerctl.arrays import Floats, Ints
 from routerctl.control.network import LinkId, link_id
 from routerctl.evaluate.distances import distances_both_ways
-from routerctl.evaluate.network import OfflineNetwork
+from routerctl.evaluate.network import OfflineNetwork, Trip
 from routerctl.evaluate.pairs import sample_pairs
 from routerctl.evaluate.stretch import Spread
 from routerctl.plan import Plan
@@ -40,7 +40,7 @@ def measure(plan: Plan) -> dict[str, Any]:
     ):
         for source, destination, distance in [(a, b, there), (b, a, back)]:
             told = distance if plan.needs_distance else 0
-            walk = network.walk(source, destination, handshake=False, distance=told, traced=True)
+            walk = network.walk(Trip(source, destination, told), handshake=False, traced=True)
             path = [*walk.trace.nodes, walk.end]
             on_links.update({link_id(names[u], names[v]) for u, v in pairwise(path)})
             in_transit.update(set(path) - {source, destination})
