@@ -16,7 +16,7 @@ from routerctl.sweep.plot import draw, save_plot
 from routerctl.sweep.report import columns_named, tabulate
 from routerctl.sweep.runs import Variant
 from routerctl.sweep.series import comparisons
-from tests.support import routerctl
+from tests.support import require, routerctl
 from tests.sweep.support import read_csv, sweep_inline
 
 ODD_NAME = r"$\x^2$ *a*_b_ [c](d) <i>|`&amp; 5%#{~}--"
@@ -84,8 +84,8 @@ def test_names_stay_text_in_latex(swept, tmp_path):
     assert r"directed & 3 & 2 & \textendash{} & 7.0 \\" in " ".join(text.split())
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles(swept, tmp_path):
+    require(shutil.which("pdflatex"), "pdflatex")
     preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
     (tmp_path / "t.tex").write_text(preamble + latex(odd_table(swept)) + r"\end{document}")
     done = subprocess.run(
