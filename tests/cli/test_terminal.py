@@ -2,6 +2,7 @@
 
 import io
 import json
+import subprocess
 import sys
 
 import networkx as nx
@@ -48,3 +49,30 @@ def test_help_shows_no_value_after_a_flag(command, monkeypatch):
     text = shown(monkeypatch, *command, "--help", on=io.TextIOWrapper)
     assert "Show this message" in text
     assert "bool" not in text.lower()
+
+
+_CTRL_C_AS_THE_LOOP_CLOSES = """
+import asyncio, signal, sys, typer
+from asyncio.selector_events import BaseSelectorEventLoop
+from routerctl.cli.session import run
+
+def close(loop, close=BaseSelectorEventLoop.close):
+    close(loop)
+    signal.raise_signal(signal.SIGINT)
+
+async def work():
+    signal.raise_signal(signal.SIGINT)
+    await asyncio.sleep(60)
+
+BaseSelectorEventLoop.close = close
+try:
+    run(work())
+except typer.Exit as ending:
+    sys.exit(ending.exit_code)
+"""
+
+
+def test_a_second_ctrl_c_is_quiet_even_as_the_loop_closes():
+    command = [sys.executable, "-c", _CTRL_C_AS_THE_LOOP_CLOSES]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "")

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from routerctl.lab.network import LabNetwork
 
 DEFAULT_NET = Path(".routerctl")
+_ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 Net = Annotated[
     Path, typer.Option(metavar="DIR", envvar="ROUTERCTL_NET", help="The network's folder.")
@@ -55,17 +56,25 @@ def run(work: Coroutine[Any, Any, Result]) -> Result:
     received: list[int] = []
 
     async def supervise() -> Result:
-        task = asyncio.ensure_future(work)
+        loop, task = asyncio.get_running_loop(), asyncio.ensure_future(work)
 
         def interrupt(number: int) -> None:
             if not received:
                 task.cancel()
             received.append(number)
 
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        for number in _ENDING_SIGNALS:
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-                asyncio.get_running_loop().add_signal_handler(number, interrupt, number)
-        return await task
+                loop.add_signal_handler(number, interrupt, number)
+        try:
+            return await task
+        finally:
+            # Left to itself, the loop closes the pipe that its handlers write to before it
+            # removes them, and a signal in between prints a traceback.
+            for number in _ENDING_SIGNALS:
+                loop.remove_signal_handler(number)
+            if received:
+                signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command is ending already.
 
     try:
         return asyncio.run(supervise())
