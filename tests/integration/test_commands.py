@@ -1,6 +1,8 @@
 """The live commands, as a script uses them."""
 
 import json
+import re
+import shlex
 import signal
 from base64 import b64decode
 from pathlib import Path
@@ -112,6 +114,27 @@ def test_an_interrupted_start_leaves_nothing_running(number, tmp_path):
         assert (up.returncode, processes_in(net)) == (130, [])
     wait_for(lambda: not processes_in(net))
     routerctl("down", "--net", net)
+
+
+def test_suggested_commands_act_on_the_network_that_was_named(tmp_path):
+    def run(*args, status=0):
+        done = routerctl(*args, cwd=tmp_path, status=status)
+        return done.stdout + done.stderr
+
+    def suggested(text):
+        return shlex.split(re.findall("`routerctl (.*?)`", text)[-1])
+
+    net = ("--net", "my lab")
+    try:
+        down = suggested(run("up", "ring:3", "--hello-ms", CALM_HELLO_MS, *net))
+        assert down == ["down", *net]
+        assert suggested(run("up", "ring:3", *net, status=2))[-1] == str(tmp_path / "my lab")
+        run("node", "kill", "1", *net)
+        assert run(*suggested(run("diagnose", "0", "1", *net, status=1))) == "Started 1.\n"
+        assert run(*down) == "Stopped 3 routers.\n"
+    finally:
+        run("down", *net)
+    assert suggested(run("status", status=2)) == ["up"]
 
 
 def test_a_router_that_cannot_start_undoes_the_rest(tmp_path):

@@ -221,7 +221,8 @@ async def test_a_lab_without_hellos():
         assert verdict(found) == (False, "link_cut", "ab", "a")
 
 
-def test_advice_never_lets_a_name_pass_for_a_flag(tmp_path):
+def test_advice_never_lets_a_name_pass_for_a_flag(tmp_path, monkeypatch):
+    monkeypatch.setenv("ROUTERCTL_NET", str(tmp_path))
     words = Words(SimpleNamespace(folder=Folder(tmp_path)))
     assert "`routerctl node undrain -- --force`" in words.drained("--force").advice
     assert "`routerctl recv --service 7 -- -1`" in words.no_listener("-1", 7, []).advice

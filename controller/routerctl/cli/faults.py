@@ -9,8 +9,9 @@ import typer
 from routerctl.cli.lab import Jitter, Loss, Rate, lab_flag
 from routerctl.cli.network import set_drained
 from routerctl.cli.output import say
-from routerctl.cli.session import DEFAULT_NET, Net, on_lab
+from routerctl.cli.session import Net, on_lab
 from routerctl.errors import InputError
+from routerctl.hints import DEFAULT_NET
 
 if TYPE_CHECKING:
     from routerctl.lab.network import LabNetwork

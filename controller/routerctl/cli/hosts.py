@@ -11,8 +11,9 @@ import typer
 from routerctl.cli.network import DryRun, install_report, show_install
 from routerctl.cli.options import Json
 from routerctl.cli.output import say, say_json
-from routerctl.cli.session import DEFAULT_NET, Net, run
+from routerctl.cli.session import Net, run
 from routerctl.errors import InputError
+from routerctl.hints import DEFAULT_NET, hint
 from routerctl.text import counted
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ def init(
     create_network(Folder(net), inventory)
     size = f"{counted(len(layout.hosts), 'node')} and {counted(len(layout.wires), 'link')}"
     say(f"Made {net}, for {size}. It holds all keys: keep it private, and back it up.")
-    say("Next, `routerctl enroll` each node, start its router, and `routerctl apply`.")
+    say(f"Next, {hint(net, 'enroll')} each node, start its router, and {hint(net, 'apply')}.")
 
 
 def enroll(

@@ -15,10 +15,11 @@ from routerctl.cli.options import Json, in_panel
 from routerctl.cli.output import say, say_json
 from routerctl.cli.plans import BuildFlags
 from routerctl.cli.progress import showing_progress
-from routerctl.cli.session import DEFAULT_NET, Net, run
+from routerctl.cli.session import Net, run
 from routerctl.cli.show import show_summary, show_verification
 from routerctl.cli.topology import ReadFlags, TopologyArgument
 from routerctl.errors import InputError
+from routerctl.hints import DEFAULT_NET, command_line, hint
 from routerctl.text import counted
 
 if TYPE_CHECKING:
@@ -121,8 +122,9 @@ def up(
     routers = counted(plan.topology.node_count, "router")
     say(f"{routers} up over {options.transport.upper()}, in {net}.")
     if options.tun:
-        say("They carry IPv6: `routerctl exec A -- ping $(routerctl address B)`.")
-    say("`routerctl pingall` measures them, and `routerctl down` stops them.")
+        ping = f"{command_line(net, 'exec A')} -- ping $({command_line(net, 'address B')})"
+        say(f"They carry IPv6: `{ping}`.")
+    say(f"{hint(net, 'pingall')} measures them, and {hint(net, 'down')} stops them.")
 
 
 def _plan_for(

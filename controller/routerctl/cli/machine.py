@@ -11,8 +11,9 @@ import typer
 from routerctl.cli.names import listed_names, running_names
 from routerctl.cli.options import Json
 from routerctl.cli.output import say, say_json, say_table
-from routerctl.cli.session import DEFAULT_NET, Net, Node, on_lab
+from routerctl.cli.session import Net, Node, on_lab
 from routerctl.errors import InputError, did_you_mean
+from routerctl.hints import DEFAULT_NET, NET_VARIABLE
 from routerctl.text import printable
 from routerd.core.limits import MAX_NAME_BYTES
 
@@ -33,7 +34,7 @@ def execute(
     async def locate(network: "LabNetwork") -> tuple[str | None, dict[str, str]]:
         name = network.name(node)
         return Site(network).routers.namespace(name), {
-            "ROUTERCTL_NET": str(network.folder.path),
+            NET_VARIABLE: str(network.folder.path),
             "ROUTERD_NAME": name,
             "ROUTERD_CONTROL": network.inventory.controls[name],
             "ROUTERD_TOKEN": network.secrets.tokens_of(name).send,

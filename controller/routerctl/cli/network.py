@@ -11,8 +11,9 @@ import typer
 
 from routerctl.cli.options import Json, PlanArgument
 from routerctl.cli.output import say, say_json, say_table
-from routerctl.cli.session import DEFAULT_NET, Net, on_network
+from routerctl.cli.session import Net, on_network
 from routerctl.errors import InputError
+from routerctl.hints import DEFAULT_NET, hint
 from routerctl.text import counted
 from routerd.logs import log_to_stderr
 
@@ -126,7 +127,7 @@ def events(
     from routerctl.control.folder import Folder
 
     if not Folder(net).holds_hosts() and Folder(net).inventory() is None:
-        raise InputError(f"{net} holds no network; `routerctl up` starts one")
+        raise InputError(f"{net} holds no network; {hint(net, 'up')} starts one")
     log = EventLog(net)
     unseen = log.read_new()[-(last or 0) :]
     while True:

@@ -11,7 +11,8 @@ import typer
 
 from routerctl.cli.options import Json
 from routerctl.cli.output import require_writable, say, say_json, say_table
-from routerctl.cli.session import DEFAULT_NET, Destination, Net, Source, Timeout, on_network
+from routerctl.cli.session import Destination, Net, Source, Timeout, on_network
+from routerctl.hints import DEFAULT_NET
 from routerctl.text import counted, printable
 from routerd.core.limits import MAX_SERVICE
 

@@ -13,9 +13,10 @@ import typer
 from routerctl.cli.options import Handshake, Json, Pairs, PairSeed, pair_count
 from routerctl.cli.output import say, say_json
 from routerctl.cli.progress import showing_progress
-from routerctl.cli.session import DEFAULT_NET, Destination, Net, Node, Source, Timeout, on_network
+from routerctl.cli.session import Destination, Net, Node, Source, Timeout, on_network
 from routerctl.cli.show import show_hops, show_route, show_verification
 from routerctl.errors import InputError
+from routerctl.hints import DEFAULT_NET
 from routerctl.text import counted, number
 from routerd.core.limits import MAX_PAYLOAD_BYTES, MAX_SERVICE
 

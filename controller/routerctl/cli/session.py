@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from routerctl.errors import InputError, NetworkError
+from routerctl.hints import NET_VARIABLE
 from routerd import ConfigError, RouterError
 
 if TYPE_CHECKING:
     from routerctl.control.live import LiveNetwork
     from routerctl.lab.network import LabNetwork
 
-DEFAULT_NET = Path(".routerctl")
 _ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 Net = Annotated[
-    Path, typer.Option(metavar="DIR", envvar="ROUTERCTL_NET", help="The network's folder.")
+    Path, typer.Option(metavar="DIR", envvar=NET_VARIABLE, help="The network's folder.")
 ]
 Node = Annotated[str, typer.Argument(metavar="NODE", show_default=False)]
 Source = Annotated[str, typer.Argument(metavar="SRC", show_default=False)]

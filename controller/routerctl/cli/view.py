@@ -11,8 +11,9 @@ import typer
 
 from routerctl.cli.options import Handshake, Json, PlanArgument
 from routerctl.cli.output import require_writable, say, say_json
-from routerctl.cli.session import DEFAULT_NET, Net, on_network, run
+from routerctl.cli.session import Net, on_network, run
 from routerctl.errors import InputError
+from routerctl.hints import DEFAULT_NET, NET_VARIABLE
 
 if TYPE_CHECKING:
     from routerctl.view.sources import LiveSource, PlanSource
@@ -44,7 +45,7 @@ def web(
         listen = Endpoint(str(ip_address("127.0.0.1" if host == "localhost" else host)), port)
     except ValueError:
         raise InputError(f"--host takes an IP address, such as 127.0.0.1, not {host!r}") from None
-    if path and net not in (DEFAULT_NET, Path(os.environ.get("ROUTERCTL_NET", DEFAULT_NET))):
+    if path and net not in (DEFAULT_NET, Path(os.environ.get(NET_VARIABLE, DEFAULT_NET))):
         raise InputError("give either a PLAN or --net, not both")
 
     async def serve(source: "PlanSource | LiveSource") -> None:

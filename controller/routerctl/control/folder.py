@@ -26,6 +26,7 @@ from typing import Any, TypeVar
 from routerctl.control.inventory import Inventory, Secrets
 from routerctl.control.network import Intent, link_id
 from routerctl.errors import InputError
+from routerctl.hints import hint
 from routerd.files import replacing
 
 FORMAT_VERSION = 1
@@ -54,7 +55,8 @@ class Folder:
     def running_inventory(self) -> Inventory:
         inventory = self.inventory()
         if inventory is None or not inventory.is_running:
-            raise InputError(f"no network is running in {self.path}; `routerctl up` starts one")
+            up = hint(self.path, "up")
+            raise InputError(f"no network is running in {self.path}; {up} starts one")
         return inventory
 
     def save_inventory(self, inventory: Inventory) -> None:

@@ -19,6 +19,7 @@ from routerctl.control.identity import recorded_process
 from routerctl.control.inventory import Secrets
 from routerctl.control.network import Intent, LinkId, Network, NetworkGoneError, link_id
 from routerctl.errors import InputError, NetworkError, did_you_mean
+from routerctl.hints import hint
 from routerd.api.client import Client
 from routerd.logs import Journal
 
@@ -144,7 +145,8 @@ class LiveNetwork(Network):
         intent = self.intent()
         if plan := self.plan(intent.running) if intent else None:
             return plan
-        raise NetworkError(f"{self.folder.path} holds no plan: `routerctl install` one")
+        install = hint(self.folder.path, "install")
+        raise NetworkError(f"{self.folder.path} holds no plan: {install} one")
 
     def keep(self, plan: Plan) -> None:
         file = self.folder.path / "plans" / f"{plan.digest.hex()}.plan"

@@ -12,6 +12,7 @@ from secrets import token_hex
 from routerctl.control.folder import Folder
 from routerctl.control.inventory import Secrets
 from routerctl.errors import InputError, did_you_mean
+from routerctl.hints import hint
 from routerctl.hosts.authority import create_authority, issue
 from routerctl.hosts.layout import Layout
 from routerctl.hosts.record import Record, load_record, save_record
@@ -22,7 +23,8 @@ from routerd.wire.v1.state_pb2 import Settings, State
 
 def create_network(folder: Folder, inventory: Path) -> Record:
     if folder.holds_hosts():
-        raise InputError(f"{folder.path} holds a network already; `routerctl apply` changes it")
+        apply = hint(folder.path, "apply")
+        raise InputError(f"{folder.path} holds a network already; {apply} changes it")
     record = Record(token_hex(8), str(inventory.absolute()))
     with new_folder(folder.path) as draft:
         create_authority(draft, record.id)

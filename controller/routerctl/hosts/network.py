@@ -13,6 +13,7 @@ from routerctl.control.live import LiveNetwork
 from routerctl.control.survey import call_each, survey
 from routerctl.control.wiring import push_links
 from routerctl.errors import InputError, NetworkError
+from routerctl.hints import hint
 from routerctl.hosts import dns
 from routerctl.hosts.authority import client_context
 from routerctl.hosts.layout import Address, Layout, Wire, overlay
@@ -104,7 +105,8 @@ class HostNetwork(LiveNetwork):
 
     def require_members(self) -> None:
         if not self.names:
-            raise InputError(f"nothing runs in {self.folder.path} until `routerctl apply`")
+            apply = hint(self.folder.path, "apply")
+            raise InputError(f"nothing runs in {self.folder.path} until {apply}")
 
     def control(self, name: str) -> str:
         host = self.wired.hosts[name]

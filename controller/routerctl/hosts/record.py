@@ -8,6 +8,7 @@ from typing import Any
 
 from routerctl.control.folder import HOSTS_FILE, Folder, read_record, write_record
 from routerctl.errors import InputError
+from routerctl.hints import hint
 from routerctl.hosts.layout import Layout
 
 
@@ -42,7 +43,8 @@ def load_record(folder: Folder) -> Record:
 
     if record := read_record(folder.path / HOSTS_FILE, parse):
         return record
-    raise InputError(f"{folder.path} holds no network of hosts; `routerctl init` makes one")
+    init = hint(folder.path, "init")
+    raise InputError(f"{folder.path} holds no network of hosts; {init} makes one")
 
 
 def save_record(folder: Folder, record: Record) -> None:

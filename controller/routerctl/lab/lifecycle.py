@@ -16,6 +16,7 @@ from routerctl.control.inventory import Impairments, Secrets
 from routerctl.control.survey import Statuses, call_each, describe, links_down
 from routerctl.control.wiring import push_links, wait_until
 from routerctl.errors import InputError, NetworkError
+from routerctl.hints import hint
 from routerctl.lab.hosting import running_routers
 from routerctl.lab.network import LabNetwork
 from routerctl.lab.options import LabOptions
@@ -46,7 +47,8 @@ async def start_lab(
     try:
         async with folder.locked():
             if any(map(processes.find, processes.keys())):
-                raise InputError(f"a lab is running in {folder.path}; `routerctl down` stops it")
+                down = hint(folder.path, "down")
+                raise InputError(f"a lab is running in {folder.path}; {down} stops it")
             _mark_stopped(folder)
             folder.clear()
             is_ours = True

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from shlex import join
+from functools import partial
 
 from routerctl.control.live import LiveNetwork
 from routerctl.control.network import link_id
 from routerctl.errors import did_you_mean
+from routerctl.hints import hint
 from routerd.core.epoch import epoch_counter
 from routerd.wire.v1.link_config_pb2 import TRANSPORT_TCP, TRANSPORT_UDP
 
 _TRANSPORTS = {TRANSPORT_UDP: "UDP", TRANSPORT_TCP: "TCP"}
-_CONTROLLER = "See in `routerctl status` that it runs, and in `routerctl events` what stops it."
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,13 @@ class Finding:
 class Words:
     def __init__(self, network: LiveNetwork) -> None:
         self._network, self._is_lab = network, not network.folder.holds_hosts()
+        self._hint = partial(hint, network.folder.path)
+        status, events = self._hint("status"), self._hint("events")
+        self._check = f"See in {status} that it runs, and in {events} what stops it."
 
     def unknown_name(self, name: str) -> Finding:
         text = f"No node is named {name!r}{did_you_mean(name, self._network.names) or '.'}"
-        return Finding("unknown_name", text, "`routerctl status` lists the names.", name)
+        return Finding("unknown_name", text, f"{self._hint('status')} lists the names.", name)
 
     def other_component(self, source: str, destination: str) -> Finding:
         text = (
@@ -48,7 +51,7 @@ class Words:
             text = f"The router {name!r} is dead. Without hellos, its neighbours cannot notice."
         advice = "Check that its host is up and reachable, and that routerd runs there."
         if self._is_lab:
-            advice = f"{_command('node start', name)} starts it again."
+            advice = f"{self._hint('node start', name)} starts it again."
         return Finding("router_down", text, advice, name)
 
     def control_unreachable(self, name: str, task: str) -> Finding:
@@ -64,14 +67,15 @@ class Words:
             f"{epoch_counter(wanted)}. A router drops the packets of an epoch that it lacks."
         )
         return Finding(
-            "stale_epoch", text, f"The controller brings it in step. {_CONTROLLER}", name
+            "stale_epoch", text, f"The controller brings it in step. {self._check}", name
         )
 
     def link_cut(self, a: str, b: str) -> Finding:
         text = f"The link between {a!r} and {b!r} is cut: both run, and neither hears the other."
         advice = f"Check cables, routes and firewalls, both ways: {self._ways((a, b), (b, a))}."
         if self._is_lab:
-            advice = f"{_command('link up', a, b)} mends it, unless `link set` has made it lossy."
+            mend = self._hint("link up", a, b)
+            advice = f"{mend} mends it, unless `link set` has made it lossy."
         return Finding("link_cut", text, advice, link=link_id(a, b))
 
     def one_way_link(self, sender: str, receiver: str) -> Finding:
@@ -86,22 +90,22 @@ class Words:
         text = f"{a!r} and {b!r} reach each other, but hold different keys for their link."
         if odd:
             text += f" The link config of {odd!r} is not the network's."
-        advice = f"The controller gives each router its keys. {_CONTROLLER}"
+        advice = f"The controller gives each router its keys. {self._check}"
         return Finding("wrong_key", text, advice, odd, link_id(a, b))
 
     def link_missing(self, name: str, peer: str) -> Finding:
         text = f"The router {name!r} has not been told of its link to {peer!r}."
-        advice = f"The controller gives each router its links. {_CONTROLLER}"
+        advice = f"The controller gives each router its links. {self._check}"
         return Finding("link_missing", text, advice, name, link_id(name, peer))
 
     def link_held_down(self, a: str, b: str) -> Finding:
         text = f"The link between {a!r} and {b!r} works again, and the plan still leaves it out."
-        advice = f"The controller plans it in once it has stayed up, within 30 s. {_CONTROLLER}"
+        advice = f"The controller plans it in once it has stayed up, within 30 s. {self._check}"
         return Finding("link_held_down", text, advice, link=link_id(a, b))
 
     def drained(self, name: str) -> Finding:
         text = f"The router {name!r} is drained, so the plan leaves out its links."
-        advice = f"{_command('node undrain', name)} uses it again."
+        advice = f"{self._hint('node undrain', name)} uses it again."
         return Finding("drained", text, advice, name)
 
     def link_queue_full(self, sender: str, receiver: str) -> Finding:
@@ -111,7 +115,7 @@ class Words:
         )
         advice = (
             "Send less, or give the link more capacity or a higher cost. "
-            f"{_command('capture', sender, receiver, flags='-w FILE')} shows who sends."
+            f"{self._hint('capture', sender, receiver, flags='-w FILE')} shows who sends."
         )
         return Finding("link_queue_full", text, advice, sender, (sender, receiver))
 
@@ -125,7 +129,7 @@ class Words:
         if others:
             listed = ", ".join(map(str, others[:8])) + ", …" * (len(others) > 8)
             text += f" It has listeners on: {listed}."
-        listen = _command("recv", name, flags=f"--service {service}")
+        listen = self._hint("recv", name, flags=f"--service {service}")
         advice = f"Start the application, or check the number. {listen} listens in its place."
         return Finding("no_listener", text, advice, name)
 
@@ -142,7 +146,8 @@ class Words:
         text += ", though the routers and links on its way report no fault."
         if tried:
             text += f" Of {tried} further packets, sent without a look-up, {arrived} came back."
-        advice = "Try again with a longer --timeout, and see which of `routerctl counters` rise."
+        counters = self._hint("counters")
+        advice = f"Try again with a longer --timeout, and see which of {counters} rise."
         return Finding("unexplained", text, advice, at)
 
     def _ways(self, *arcs: tuple[str, str]) -> str:
@@ -153,11 +158,3 @@ class Words:
             if link.peer == receiver and link.endpoint
         ]
         return ", and ".join(ways) or f"the TCP connection that {arcs[0][1]!r} dials"
-
-
-def _command(command: str, *names: str, flags: str = "") -> str:
-    """Safe to paste whatever the names are: no shell acts on one, and none passes for a flag."""
-    words = [command, join(names), flags]
-    if any(name.startswith("-") for name in names):
-        words = [command, flags, "--", join(names)]
-    return f"`routerctl {' '.join(filter(None, words))}`"
