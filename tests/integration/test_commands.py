@@ -137,6 +137,15 @@ def test_suggested_commands_act_on_the_network_that_was_named(tmp_path):
     assert suggested(run("status", status=2)) == ["up"]
 
 
+def test_a_second_up_is_refused_before_its_topology_is_read(tmp_path):
+    net = ("--net", tmp_path / "net")
+    routerctl("up", "ring:3", *net)
+    try:
+        assert "a lab is running" in routerctl("up", tmp_path / "unread", *net, status=2).stderr
+    finally:
+        routerctl("down", *net)
+
+
 def test_a_router_that_cannot_start_undoes_the_rest(tmp_path):
     net = tmp_path / "net"
     (tmp_path / "sitecustomize.py").write_text(

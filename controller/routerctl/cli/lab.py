@@ -100,9 +100,12 @@ def up(
     as_json: Json = False,
 ) -> None:
     """Start a router for each node of a topology or a plan, and a controller."""
+    from routerctl.control.folder import Folder
     from routerctl.control.overview import overview
+    from routerctl.lab.lifecycle import check_vacant
 
     options = lab.options()
+    check_vacant(Folder(net))  # A large plan takes long to build.
     plan = _plan_for(source, reading, building, options)
 
     async def start() -> dict[str, Any]:

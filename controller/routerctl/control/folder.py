@@ -52,6 +52,10 @@ class Folder:
     def holds_hosts(self) -> bool:
         return (self.path / HOSTS_FILE).exists()
 
+    def check_no_hosts(self) -> None:
+        if self.holds_hosts():
+            raise InputError(f"{self.path} holds a network of real hosts: choose another folder")
+
     def running_inventory(self) -> Inventory:
         inventory = self.inventory()
         if inventory is None or not inventory.is_running:
@@ -94,8 +98,7 @@ class Folder:
 
     def clear(self) -> None:
         """Remove what an earlier network has left, and never a file that is someone else's."""
-        if self.holds_hosts():
-            raise InputError(f"{self.path} holds a network of real hosts: choose another folder")
+        self.check_no_hosts()
         found = [self.path / name for name in _CONTENTS if os.path.lexists(self.path / name)]
         if found and self.inventory() is None:
             raise InputError(f"{found[0]} is in the way: choose another folder for the network")

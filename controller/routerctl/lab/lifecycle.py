@@ -32,6 +32,14 @@ LINKS_UP_TIMEOUT_S = 60.0
 _MAX_SOCKET_DIR_BYTES = 80
 
 
+def check_vacant(folder: Folder) -> None:
+    """Refuse a folder whose network a new lab must not replace."""
+    folder.check_no_hosts()
+    processes = Processes(folder.path)
+    if any(map(processes.find, processes.keys())):
+        raise InputError(f"a lab is running in {folder.path}; {hint(folder.path, 'down')} stops it")
+
+
 async def start_lab(
     path: Path, plan: Plan, options: LabOptions, progress: Progress = quiet
 ) -> Site:
@@ -46,9 +54,7 @@ async def start_lab(
     site, is_ours = None, False
     try:
         async with folder.locked():
-            if any(map(processes.find, processes.keys())):
-                down = hint(folder.path, "down")
-                raise InputError(f"a lab is running in {folder.path}; {down} stops it")
+            check_vacant(folder)
             _mark_stopped(folder)
             folder.clear()
             is_ours = True
