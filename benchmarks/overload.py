@@ -67,7 +67,7 @@ async def measure(transport, capacity=None):
                 return forwarded, sum(link.failures for link in links), process.cpu_times()
 
             idle_mb, before = process.memory_info().rss / 1e6, await totals()
-            await flood.run(500_000, 3)
+            await flood.run(3_000_000, 3)  # More than it can take.
             warm = await totals()
             # By processor time, so that other work on the machine does not lower the bar.
             busy_s = sum(warm[2][:2]) - sum(before[2][:2])
