@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Generic, Self, TypeVar
 
 from routerd.errors import ClosedError
 from routerd.runtime.backlog import Backlog
+from routerd.runtime.requests import check_payload
 from routerd.wire.v1.control_pb2 import Delivery, SendRequest
 from routerd.wire.v1.label_pb2 import Label
 
@@ -35,7 +36,7 @@ class Message(Generic[Node]):
         cause = self._delivery
         request = SendRequest(
             label=cause.source,
-            payload=bytes(memoryview(payload)),
+            payload=check_payload(payload),
             service=cause.reply_service,
             reply_service=cause.service,
             distance=cause.distance,

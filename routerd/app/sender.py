@@ -18,6 +18,7 @@ from routerd.runtime.backlog import Backlog
 from routerd.runtime.requests import (
     DEFAULT_TIMEOUT_S,
     MAX_TIMEOUT_S,
+    check_payload,
     check_request,
     check_service,
     destination_name,
@@ -91,7 +92,7 @@ class Sender(ABC, Generic[Node]):
         request = self._request(destination, timeout_s)
         request.service = check_service(service)
         request.reply_service = check_service(service if reply_service is None else reply_service)
-        request.payload, request.distance = bytes(memoryview(payload)), distance
+        request.payload, request.distance = check_payload(payload), distance
         request.confirm, request.handshake = confirm, handshake
         await self._submit_or_raise(request)
 

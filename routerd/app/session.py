@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Generic, Self
 from routerd.app.inbox import Inbox, Message, Node
 from routerd.app.window import TARGET_DELAY_S, Window
 from routerd.errors import ClosedError, UnreachableError
+from routerd.runtime.requests import check_payload
 from routerd.wire.v1.control_pb2 import SendRequest
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ class Session(Generic[Node]):
         Raises:
             UnreachableError: As `Router.send`, or the peer has been silent for the timeout.
         """
-        request = SendRequest(payload=bytes(memoryview(payload)))
+        request = SendRequest(payload=check_payload(payload))
         request.MergeFrom(self._template)
         deadline_s = self._loop.time() + self._timeout_s
         async with self._one_sender:  # Those ahead of us have earlier deadlines.

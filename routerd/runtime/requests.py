@@ -15,9 +15,19 @@ def destination_name(request: SendRequest) -> str:
 
 
 def check_service(service: int) -> int:
+    if not hasattr(service, "__index__"):
+        raise TypeError(f"a service is a whole number, not {service!r}")
     if not 0 <= service <= MAX_SERVICE:
         raise ValueError(f"a service is a number from 0 to {MAX_SERVICE:,}, not {service}")
     return service
+
+
+def check_payload(payload: bytes) -> bytes:
+    """Take any buffer, but no number, of which `bytes` would make zeros."""
+    try:
+        return bytes(memoryview(payload))
+    except TypeError:
+        raise TypeError(f"a payload is bytes, not {type(payload).__name__}") from None
 
 
 def check_request(request: SendRequest) -> None:

@@ -43,6 +43,10 @@ async def test_a_client_has_the_calls_and_the_errors_of_a_router(line):
             ]:
                 with pytest.raises(error):
                     await call
+            with pytest.raises(TypeError, match="a payload is bytes, not str"):
+                await client.send("c", "text")
+            with pytest.raises(TypeError, match="a service is a whole number, not '7'"):
+                await client.send("c", b"", service="7")
         with pytest.raises(routerd.ClosedError):
             await client.ping("c")
         await until(lambda: not net["a"]._engine.exchange.services())
