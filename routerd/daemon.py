@@ -54,6 +54,8 @@ async def serve(flags: Namespace) -> None:
     stop = stop_event(flags.lifeline)
     links, links_name = _read(flags.links, LinkConfig)
     config, config_name = _read(flags.config, NodeConfig)
+    if links_name and config_name and links_name != config_name:
+        raise ConfigError(f"--links is for {links_name!r}, and --config for {config_name!r}")
     if flags.name is not None:
         check_name(flags.name)
     if flags.tun_mtu is not None:

@@ -1,13 +1,22 @@
-"""Writing a file so that a crash or a full disk leaves the old one whole."""
+"""Making folders, and writing a file so that a crash or a full disk leaves the old one whole."""
 
 from __future__ import annotations
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
+
+
+def make_folder(path: Path, *, private: bool = False) -> None:
+    """Make it with its parents, unless it is there."""
+    try:
+        path.mkdir(mode=0o700 if private else 0o777, parents=True, exist_ok=True)
+    except FileExistsError:
+        raise NotADirectoryError(errno.ENOTDIR, "is a file, not a folder", str(path)) from None
 
 
 @contextmanager

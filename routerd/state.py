@@ -13,7 +13,7 @@ from google.protobuf.message import DecodeError
 
 from routerd.core.limits import STATE_VERSION
 from routerd.errors import StateError
-from routerd.files import remove_drafts, replacing
+from routerd.files import make_folder, remove_drafts, replacing
 from routerd.wire.v1.state_pb2 import State, StateFile
 
 MIN_TOKEN_CHARS = 16
@@ -50,7 +50,7 @@ class StateDir:
     def lock(self) -> None:
         """Make the folder if need be, and keep other routers out until `unlock`."""
         try:
-            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            make_folder(self.path, private=True)
             self._lock = os.open(self.path, os.O_RDONLY)
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             if self._file.exists():

@@ -131,6 +131,7 @@ def test_suggested_commands_act_on_the_network_that_was_named(tmp_path):
         assert suggested(run("up", "ring:3", *net, status=2))[-1] == str(tmp_path / "my lab")
         run("node", "kill", "1", *net)
         assert run(*suggested(run("diagnose", "0", "1", *net, status=1))) == "Started 1.\n"
+        assert run("node", "start", "1", *net) == "Already running: 1.\n"
         assert run(*down) == "Stopped 3 routers.\n"
     finally:
         run("down", *net)

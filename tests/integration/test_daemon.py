@@ -128,6 +128,10 @@ def test_bad_flags_and_files_are_named(tmp_path):
     damaged.mkdir()
     (bad_key := tmp_path / "key.json").write_text('{"links": [{"keys": ["THE KEY"]}]}')
     (damaged / "state").write_bytes(b"\x08\x01")
+    (links := tmp_path / "links.json").write_text('{"formatVersion": 1, "name": "a"}')
+    (config := tmp_path / "0.pb").write_bytes(
+        routerctl.build("ring:3").config(0).SerializeToString()
+    )
     for number, (flags, why) in enumerate(
         [
             ([], "holds no router yet"),
@@ -136,6 +140,8 @@ def test_bad_flags_and_files_are_named(tmp_path):
             (["--links", bad_key], "base64"),
             (["--name", "a", "--control", "0.0.0.0:0"], "only with TLS"),
             (["--name", "a", "--control", f"unix:{tmp_path / ('x' * 120)}"], "--control"),
+            (["--name", "a", "--state-dir", junk], "junk: is a file, not a folder"),
+            (["--links", links, "--config", config], "--links is for 'a', and --config for '0'"),
             (["--name", "a", "--state-dir", damaged], "the state is damaged"),
         ]
     ):

@@ -75,16 +75,21 @@ def node(
         set_drained(net, names, drained=action == "drain", force=force)
         return
 
-    async def change(network: "LabNetwork") -> None:
+    async def change(network: "LabNetwork") -> dict[str, bool]:
         site, known = Site(network), [network.name(name) for name in names]
+        was_running = {name: site.routers.is_running(name) for name in known}
         if action == "kill":
             await site.kill(*known)
-            return
-        await site.start(*known)
-        site.processes.release()
+        else:
+            await site.start(*known)
+            site.processes.release()
+        return was_running
 
-    on_lab(net, change)
-    say(f"{'Killed' if action == 'kill' else 'Started'} {', '.join(names)}.")
+    was_running, kills = on_lab(net, change), action == "kill"
+    if changed := [name for name in was_running if was_running[name] == kills]:
+        say(f"{'Killed' if kills else 'Started'} {', '.join(changed)}.")
+    if left := [name for name in was_running if was_running[name] != kills]:
+        say(f"Already {'stopped' if kills else 'running'}: {', '.join(left)}.")
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"link": link, "node": node}

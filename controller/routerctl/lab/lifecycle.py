@@ -23,6 +23,7 @@ from routerctl.lab.options import LabOptions
 from routerctl.lab.processes import Processes
 from routerctl.lab.site import CONTROLLER, Site
 from routerctl.progress import Progress, quiet
+from routerd.files import make_folder
 from routerd.wire.v1.control_pb2 import Status
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ async def start_lab(
     await asyncio.to_thread(options.check, plan.topology)
     impairments = await asyncio.to_thread(options.conditions.for_links, plan.topology)
     folder = Folder(path)
-    folder.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+    make_folder(folder.path, private=True)
     processes = Processes(folder.path)
     site, is_ours = None, False
     try:
