@@ -76,3 +76,21 @@ def test_a_second_ctrl_c_is_quiet_even_as_the_loop_closes():
     command = [sys.executable, "-c", _CTRL_C_AS_THE_LOOP_CLOSES]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (130, "")
+
+
+_CTRL_C_WHILE_LOADING = """
+import runpy, signal, sys
+
+def interrupt(event, details):
+    if event == "import" and details[0] == "typer":
+        signal.raise_signal(signal.SIGINT)
+
+sys.addaudithook(interrupt)
+runpy.run_module("routerctl", run_name="__main__")
+"""
+
+
+def test_ctrl_c_is_quiet_while_the_command_loads():
+    command = [sys.executable, "-c", _CTRL_C_WHILE_LOADING]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "")
