@@ -66,13 +66,14 @@ class Cluster:
 
 @contextmanager
 def running_cluster(folder):
-    local = distributed.LocalCluster(
-        n_workers=0,
-        host="127.0.0.1",
-        scheduler_port=0,
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-    )
+    with pytest.importorskip("dask").config.set(temporary_directory=str(folder)):
+        local = distributed.LocalCluster(
+            n_workers=0,
+            host="127.0.0.1",
+            scheduler_port=0,
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+        )
     with local, distributed.Client(local, set_as_default=False) as client:
         running = Cluster(client, folder)
         try:
@@ -180,18 +181,19 @@ def test_no_dask(tmp_path):
 
 def test_losing_the_scheduler_ends_a_sweep_and_keeps_its_results(tmp_path):
     address_file, out = tmp_path / "scheduler.json", tmp_path / "out"
+    env = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
     shared = [f"--scheduler-file={address_file}", *LOOPBACK]
     with ExitStack() as stack:
 
         def start(*args, **options):
             process = stack.enter_context(
-                subprocess.Popen([sys.executable, "-m", *args], **options)
+                subprocess.Popen([sys.executable, "-m", *args], env=env, **options)
             )
             stack.callback(process.kill)
             return process
 
         scheduler = start("distributed.cli.dask_scheduler", "--port=0", *shared)
-        start("distributed.cli.dask_worker", "--no-nanny", f"--local-directory={tmp_path}", *shared)
+        start("distributed.cli.dask_worker", "--no-nanny", *shared)
         wait_until(lambda: address_file.exists() and address_file.read_text().endswith("}"))
         flags = [
             "--seeds=0-999",
