@@ -1,5 +1,7 @@
 """The page, in real Chromium and by real clicks."""
 
+import math
+
 import networkx as nx
 from playwright.async_api import expect
 
@@ -83,3 +85,17 @@ async def test_a_huge_plan_shows_the_neighbourhood_of_what_is_found(tmp_path):
 
             await page.reload()  # The token has left the address, and is still known.
             await expect(page.locator("#title")).to_have_text("huge.plan")
+
+
+async def test_the_numbers_of_short_legs_do_not_hide_each_other(crowded, tmp_path):
+    crowded.save(tmp_path / "crowded.plan")
+    with web_command(tmp_path / "crowded.plan") as url:
+        async with browsing(url) as page:
+            await click(page, "u")
+            await click(page, "v")
+            badges = page.locator("#overlay .badge circle")
+            await expect(badges).to_have_count(2)
+            first, second = await badges.evaluate_all(
+                "(all) => all.map((c) => [c.cx, c.cy, c.r].map((at) => at.baseVal.value))"
+            )
+    assert math.dist(first[:2], second[:2]) >= first[2] + second[2]

@@ -16,7 +16,9 @@ from matplotlib.image import imread
 
 import routerctl
 from routerctl.cli.main import main
+from routerctl.view import drawing, picture
 from routerctl.view.style import COLOURS, STEP_COLOURS, SYMBOLS
+from routerctl.view.subject import one_route
 from tests.view.support import MARKUP
 
 
@@ -129,3 +131,11 @@ def test_a_large_plan_gives_a_notebook_a_small_picture():
     for svg in (plan._repr_svg_(), plan.route("4000", "4999")._repr_svg_()):
         assert len(svg) < 500_000
         assert any(text.startswith("Only 300 nodes") for text in texts(svg))
+
+
+def test_the_numbers_of_short_legs_do_not_hide_each_other(crowded, monkeypatch):
+    places = []
+    monkeypatch.setattr(picture, "badge", lambda canvas, place, count, leg: places.append(place))
+    drawing.draw(one_route(crowded, crowded.route("u", "v")), "svg", drawing.NOTEBOOK)
+    first, second = places
+    assert abs(first - second) >= picture.BADGE_PX

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from itertools import pairwise
 
 from routerctl.text import number
@@ -87,10 +87,12 @@ class Picture:
         for name in journey.nodes:
             if name in journey.named or self._radius(name) >= ROUTE_PX:  # Or they would hide it.
                 canvas.symbols([self._at[name]], self._symbol(name), self._size)
-        for count, (leg, segments) in enumerate(zip(journey.legs, hops, strict=True), 1):
-            middle = self._badge_place(*max(segments, key=lambda hop: abs(hop[1] - hop[0])))
-            badge(canvas, middle, count, leg)
-            self._space.take(middle, complex(BADGE_PX, BADGE_PX))
+        badges: list[complex] = []
+        for leg, segments in zip(journey.legs, hops, strict=True):
+            longest = max(segments, key=lambda hop: abs(hop[1] - hop[0]))
+            badges.append(self._badge_place(*longest, badges))
+            badge(canvas, badges[-1], len(badges), leg)
+            self._space.take(badges[-1], complex(BADGE_PX, BADGE_PX))
         if journey.reason:
             canvas.marks([self._at[journey.path[-1]]], "X", 18, mfc=COLOURS["fault"], mec="white")
 
@@ -142,12 +144,20 @@ class Picture:
         self._canvas.lines(segments, colour, ROUTE_PX, dashed=leg.step == "bypass")
         self._canvas.arrowheads(heads, colour, 3.2 * ROUTE_PX)
 
-    def _badge_place(self, start: complex, end: complex) -> complex:
-        """Stand on a hop, or beside a short one, and if possible hide no node."""
+    def _badge_place(self, start: complex, end: complex, others: list[complex]) -> complex:
+        """Stand on a hop, or beside a short one. Step further aside only for another badge."""
+
+        def hides(place: complex, points: Iterable[complex]) -> bool:
+            return any(abs(place - point) < BADGE_PX for point in points)
+
         along = end - start
-        aside = (abs(along) < 4 * BADGE_PX) * 1j * BADGE_PX * along / (abs(along) or 1)
-        places = [start + aside + share * along for share in (0.5, 0.38, 0.26)]
-        return min(places, key=lambda p: any(abs(p - at) < BADGE_PX for at in self._at.values()))
+        step = 1j * BADGE_PX * (along / abs(along) if along else 1)
+        line = start + step * (abs(along) < 4 * BADGE_PX)
+        while True:
+            places = [line + share * along for share in (0.5, 0.38, 0.26)]
+            if free := [place for place in places if not hides(place, others)]:
+                return min(free, key=lambda place: hides(place, self._at.values()))
+            line += step / 2
 
     def _hop(self, hop: tuple[str, str], keeps_right: bool) -> Segment:
         start, end = self._at[hop[0]], self._at[hop[1]]

@@ -8,6 +8,7 @@ const ROUTE_PX = 5;
 const ARROW_PX = 15;
 // How far along its hop a number may stand. It takes the first place that hides no node.
 const BADGE_SHARES = [0.5, 0.38, 0.26];
+const MOST_ASIDE_PX = 5 * BADGE_PX;
 
 /** Return what goes under the nodes and what goes over. `at` gives a name's place. */
 export function routeMarks(journey, at, graph, space) {
@@ -20,14 +21,13 @@ export function routeMarks(journey, at, graph, space) {
   for (const [from, to] of legs.flatMap((leg) => leg.hops)) space.takeLine(from, to, ROUTE_PX);
 
   const shortest = outline(hopsOf(journey.shortest).map((hop) => hop.map(at)));
+  const badges = [];
   return {
     under: [svg("path", { class: "shortest", d: shortest }), legs.map(legMarks)],
     over: legs.map(({ step, hops }, i) => {
       const longest = hops.reduce((a, b) => (lengthOf(b) > lengthOf(a) ? b : a));
-      const wouldHideHop = lengthOf(longest) < 4 * BADGE_PX;
-      const line = shifted(...longest, wouldHideHop ? BADGE_PX : 0);
-      const places = BADGE_SHARES.map((share) => between(...line, share));
-      const place = places.find((each) => !graph.nodeNear(each)) ?? places[0];
+      const place = badgePlace(longest, badges, graph);
+      badges.push(place);
       space.take(place, BADGE_PX);
       return badge(i + 1, step, place);
     }),
@@ -35,6 +35,16 @@ export function routeMarks(journey, at, graph, space) {
 }
 
 export const hopsOf = (path) => path.slice(1).map((name, i) => [path[i], name]);
+
+/** Stand on a hop, or beside a short one. Step further aside only for another badge. */
+function badgePlace(hop, others, graph) {
+  const isFree = (place) => others.every((other) => lengthOf([place, other]) >= BADGE_PX);
+  for (let aside = lengthOf(hop) < 4 * BADGE_PX ? BADGE_PX : 0; ; aside += BADGE_PX / 2) {
+    const places = BADGE_SHARES.map((share) => between(...shifted(...hop, aside), share));
+    const free = aside < MOST_ASIDE_PX ? places.filter(isFree) : places;
+    if (free.length) return free.find((place) => !graph.nodeNear(place)) ?? free[0];
+  }
+}
 
 function legMarks({ step, hops }) {
   const [d, colour] = [outline(hops), stepColour(step)];
