@@ -44,6 +44,7 @@ class Walk(NamedTuple):
 
 class _Router(NamedTuple):
     core: Core
+    label: Label
     config_bytes: int
 
 
@@ -126,7 +127,10 @@ class OfflineNetwork:
         yield from serve(0)
 
     def _launch(self, trip: Trip, packet: Packet) -> _Flight:
-        return _Flight(trip.source, (packet, self.plan.label(trip.destination)))
+        # A router's own label is quicker to get, but in a queue it would keep the config in memory.
+        to = trip.destination
+        label = self.plan.label(to) if self._is_full else self._router(to).label
+        return _Flight(trip.source, (packet, label))
 
     def _follow(self, flight: _Flight, router_of: Callable[[int], _Router | None]) -> Walk | None:
         """Return None if the packet must wait at a node, for want of its router."""
@@ -165,7 +169,7 @@ class OfflineNetwork:
             name = self.plan.topology.names[node]
             raise InputError(f"the router {name!r} refuses its config: {error}") from None
         core.activate(table.epoch)
-        router = self._routers[node] = _Router(core, len(config))
+        router = self._routers[node] = _Router(core, table.label, len(config))
         self._cached_bytes += len(config)
         while self._cached_bytes > _CACHE_BYTES and len(self._routers) > 1:
             self._cached_bytes -= self._routers.popitem(last=False)[1].config_bytes
