@@ -72,12 +72,6 @@ except typer.Exit as ending:
 """
 
 
-def test_a_second_ctrl_c_is_quiet_even_as_the_loop_closes():
-    command = [sys.executable, "-c", _CTRL_C_AS_THE_LOOP_CLOSES]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (130, "")
-
-
 _CTRL_C_WHILE_LOADING = """
 import runpy, signal, sys
 
@@ -90,7 +84,9 @@ runpy.run_module("routerctl", run_name="__main__")
 """
 
 
-def test_ctrl_c_is_quiet_while_the_command_loads():
-    command = [sys.executable, "-c", _CTRL_C_WHILE_LOADING]
-    done = subprocess.run(command, capture_output=True, text=True)
+@pytest.mark.parametrize(
+    "script", [_CTRL_C_WHILE_LOADING, _CTRL_C_AS_THE_LOOP_CLOSES], ids=["loading", "closing"]
+)
+def test_ctrl_c_is_quiet(script):
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (130, "")

@@ -39,8 +39,8 @@ def write_bundles(folder: Folder, layout: Layout, bundles: Mapping[str, Path]) -
     with ExitStack() as all_or_none:
         for name, bundle in bundles.items():
             if (host := layout.hosts.get(name)) is None:
-                hint = did_you_mean(name, layout.hosts)
-                raise InputError(f"the inventory has no node {name!r}{hint}")
+                guess = did_you_mean(name, layout.hosts)
+                raise InputError(f"the inventory has no node {name!r}{guess}")
             draft = all_or_none.enter_context(new_folder(bundle))
             issue(folder.path, draft, name, record.tls_name(name), host.control_address)
             shutil.copyfile(folder.path / "ca.crt", draft / "ca.crt")

@@ -12,6 +12,7 @@ from typing import Any
 import yaml
 
 from routerctl.errors import InputError
+from routerctl.hints import NET_VARIABLE
 from routerctl.hosts.layout import Host, Layout
 
 Manifest = dict[str, Any]
@@ -48,7 +49,7 @@ def compose(layout: Layout, image: str, net: Path) -> str:
             "security_opt": ["no-new-privileges:true"],
         }
 
-    environment = {"ROUTERCTL_NET": _STATE, "NUMBA_CACHE_DIR": f"{_STATE}/cache"}
+    environment = {NET_VARIABLE: _STATE, "NUMBA_CACHE_DIR": f"{_STATE}/cache"}
     services = {
         CONTROLLER: service(_CONTROLLER_COMMAND, net)
         | {"environment": environment, "tmpfs": ["/tmp"]}
@@ -62,7 +63,7 @@ def compose(layout: Layout, image: str, net: Path) -> str:
 def kubernetes(layout: Layout, image: str) -> str:
     """Each router has a Service, whose address outlives its pod."""
     _check_addresses(layout)
-    environment = {"ROUTERCTL_NET": _STATE, "NUMBA_CACHE_DIR": "/data/cache"}
+    environment = {NET_VARIABLE: _STATE, "NUMBA_CACHE_DIR": "/data/cache"}
     controller = {
         "command": _CONTROLLER_COMMAND,
         "env": [{"name": name, "value": value} for name, value in environment.items()],

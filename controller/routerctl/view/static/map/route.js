@@ -8,6 +8,7 @@ const ROUTE_PX = 5;
 const ARROW_PX = 15;
 // How far along its hop a number may stand. It takes the first place that hides no node.
 const BADGE_SHARES = [0.5, 0.38, 0.26];
+// Ends the search on a hop of no length, which has no side to step to.
 const MOST_ASIDE_PX = 5 * BADGE_PX;
 
 /** Return what goes under the nodes and what goes over. `at` gives a name's place. */
