@@ -117,19 +117,23 @@ class Link:
 
     def tick(self, now_s: float, pace: Pace) -> list[bytes]:
         """Return the frames that are due."""
-        liveness, self._grace_ms = self._liveness, pace.grace_ms
+        liveness, hold_s, self._grace_ms = self._liveness, self.hold_ms / 1000, pace.grace_ms
         if liveness.has_expired(now_s, pace, self._interval_s):
             return self.lose_peer(now_s)
         frames: list[bytes] = []
+        warnings = liveness.warnings(now_s, self._sent_s, hold_s, self._interval_s, pace)
+        self._grace_ms = max(self._grace_ms, liveness.grace_ms)
+        for _ in range(warnings):
+            frames += self._hello_in(self.keyring.current, now_s)
         if pace.is_hello_due:
             self._reassembler.expire(now_s, 2 * liveness.hold_s)
             liveness.update()
-            frames = self.hello(now_s)
+            frames += self.hello(now_s)
         poll_s = inf if pace.grace_ms or pace.was_held_up else self._next_poll_s()
         if now_s >= poll_s:
             frames += self._measuring_hello(now_s, poll=True)
             self._polled_s, poll_s = now_s, now_s + liveness.hold_s / MAX_HELLOS
-        pause_s = liveness.longest_pause_s(self.hold_ms / 1000, pace)
+        pause_s = liveness.longest_pause_s(hold_s, pace)
         if now_s - self._sent_s >= pause_s and self.hears:
             frames += self._hello_in(self.keyring.current, now_s)
         frames += self._probe(now_s)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import inf
+from math import ceil, inf
 from typing import NamedTuple
 
 from routerd.links.quality import Quality, tries
@@ -43,11 +43,14 @@ class Liveness:
         """When the peer is given up, and when we begin to poll it, unless a frame comes."""
         self.hold_s = 0.0
         """The peer's."""
+        self.grace_ms = 0
+        """How much longer the peer is asked to wait, since our extra hellos have fallen behind."""
         self.peer_is_passive = False
         """It has no endpoint for us, so we may be behind a NAT."""
         self._quality, self._over_tcp = quality, over_tcp
         self._first_heard_s = self._heard_s = self._spacing_s = self._slack_s = 0.0
         self._tries, self._pace_s, self._reprieves = _LEAST_TRIES, 0.0, 0
+        self._pause_s, self._behind_until_s = inf, 0.0
 
     def hear(self, now_s: float, hold_s: float, frames: int, arrived: int) -> None:
         """The peer's counter has moved on by so many frames, of which so many have arrived."""
@@ -101,6 +104,25 @@ class Liveness:
     def lose(self) -> None:
         self.hears, self.expires_s, self.overdue_s = False, inf, inf
 
+    def warnings(
+        self, now_s: float, sent_s: float, hold_s: float, interval_s: float, pace: Pace
+    ) -> int:
+        """Return how many hellos should tell the peer at once that the extra ones fall behind.
+
+        It would learn our slower pace from any frame, but at that pace all may be lost.
+        """
+        is_warned, quality = now_s < self._behind_until_s, self._quality
+        if not is_warned:
+            self.grace_ms = 0
+        is_behind = now_s - sent_s > 2 * self._pause_s or pace.was_held_up
+        if not (self._pause_s < inf and is_behind):
+            return 0
+        count = tries(max(quality.recent_loss_in, quality.loss_out), 6)
+        if (needed_s := min(count * interval_s, MAX_HOLDS * hold_s)) <= hold_s:
+            return 0
+        self.grace_ms, self._behind_until_s = round(1000 * (needed_s - hold_s)), now_s + needed_s
+        return 0 if is_warned else ceil(count)
+
     def longest_pause_s(self, hold_s: float, pace: Pace) -> float:
         """Return after how long without a frame of ours an extra hello is due."""
         round_trip, hellos = self._quality.round_trip, self._quality.hellos
@@ -109,5 +131,5 @@ class Liveness:
         # Where processor time or the wire is short, more hellos would add to the loss.
         is_strained = pace.grace_ms or pace.was_held_up or round_trip.queueing_s > hold_s / 2
         is_needed = self.hears and hellos > 4 and not (is_strained or self._over_tcp)
-        pause_s = hold_s / min(hellos, MAX_HELLOS) if is_needed else inf
-        return min(pause_s, KEEP_ALIVE_S) if self.peer_is_passive else pause_s
+        self._pause_s = hold_s / min(hellos, MAX_HELLOS) if is_needed else inf
+        return min(self._pause_s, KEEP_ALIVE_S) if self.peer_is_passive else self._pause_s

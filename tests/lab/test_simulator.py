@@ -238,6 +238,9 @@ SABOTAGE = {
         replacing(liveness.Liveness, "longest_pause_s", lambda *_: inf),
         "bad_wires", "false alarm|noticed late",
     ),
+    "a router warns that its extra hellos fall behind": (
+        replacing(liveness.Liveness, "warnings", lambda *_: 0), "bad_wires", "false alarm",
+    ),
     "a link follows its peer's address": (
         replacing(manager.LinkManager, "receive", stay_put), "bad_wires", "not followed",
     ),
@@ -274,6 +277,7 @@ FIRST_SEED = {
     "searches keep to a budget": 191,
     "a late router is patient, and asks for patience": 45,
     "hellos adapt to loss": 54,
+    "a router warns that its extra hellos fall behind": 10_638,
     "a full disk runs from memory": 196,
     "an endless command loses the lock": 148,
 }

@@ -155,6 +155,21 @@ async def test_a_router_whose_loop_is_slow_still_notices_a_cut(turn_s):
 
 
 @on_virtual_clock
+async def test_a_loop_that_turns_slow_on_a_lossy_wire_warns_its_peer_and_sends_less():
+    loop = asyncio.get_running_loop()
+    links = [pair(Random(seed), Conditions(0.1, loss=0.2)) for seed in range(100)]
+    await asyncio.sleep(4)
+    sent = [sum(a.frames_sent for a, _ in links)]
+    for turn_s in (0, 0.12):
+        for _ in range(10):
+            loop.now_s += turn_s
+            await asyncio.sleep(0.12 - turn_s)
+        sent.append(sum(a.frames_sent for a, _ in links))
+    assert sum(failures(*ends) for ends in links) == 0
+    assert sent[2] - sent[1] < (sent[1] - sent[0]) / 2
+
+
+@on_virtual_clock
 async def test_a_neighbour_without_an_endpoint_for_us_is_called_often_enough_for_a_nat():
     a, b = await linked({"hello_interval_ms": 60_000})
     link = b.neighbour.link
