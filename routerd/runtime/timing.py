@@ -22,12 +22,17 @@ class NetworkRoundTrip(RoundTrip):
         super().__init__()
         self._links, self._reviewed_s = links, float("-inf")
         self._link_timeout_s = self._link_loss = 0.0
-        self._fresh_until_s = 0.0
+        self._fresh_until_s = self._unloaded_s = 0.0
+        self._has_queues = False
 
     def add(self, sample_s: float, now_s: float) -> None:
         self._fade(now_s)
         self._fresh_until_s = now_s + STALE_S
         super().add(sample_s, now_s)
+        self._review()
+        # Where all samples were taken under load, even the least says nothing of a route's length.
+        is_loaded = self._has_queues or self._links.late_s > MIN_RETRY_S
+        self._unloaded_s = min(self._unloaded_s, self.least_s) if is_loaded else self.least_s
 
     @property
     def timeout_s(self) -> float:
@@ -50,6 +55,8 @@ class NetworkRoundTrip(RoundTrip):
             wires = [self._links.neighbours[peer].link.quality for peer in self._links.up]
             self._link_timeout_s = max((each.round_trip.timeout_s for each in wires), default=0)
             self._link_loss = max((max(each.loss_in, each.loss_out) for each in wires), default=0)
+            trips = [each.round_trip for each in wires]
+            self._has_queues = any(t.queueing_s > max(t.least_s, MIN_RETRY_S) for t in trips)
             self._reviewed_s = now_s
             self._fade(now_s)
 
@@ -57,5 +64,6 @@ class NetworkRoundTrip(RoundTrip):
         """A route that has failed gives no samples, and must not wait out a load that is over."""
         if now_s > self._fresh_until_s:
             kept = 0.5 ** ((now_s - self._fresh_until_s) / STALE_HALF_LIFE_S)
-            self.smoothed_s = self.least_s + kept * self.queueing_s
+            self.smoothed_s = self._unloaded_s + kept * (self.smoothed_s - self._unloaded_s)
+            self.least_s = min(self.least_s, self.smoothed_s)
             self.jitter_s, self._fresh_until_s = kept * self.jitter_s, now_s

@@ -25,7 +25,7 @@ from routerctl.lab.simulator.scenario import ROTA, seeds, set_up, simulate
 from routerctl.lab.simulator.world import STEPS, World
 from routerd.core import forward, link_paths, router, searches
 from routerd.links import link, liveness, manager, sealing
-from routerd.runtime import data_plane, destination, engine, finder, names
+from routerd.runtime import data_plane, destination, engine, finder, names, timing
 from routerd.wire.v1.packet_pb2 import STEP_PATH
 from tests.router.test_links import on_virtual_clock
 
@@ -233,6 +233,12 @@ SABOTAGE = {
         replacing(searches.Searches, "next_start_s", lambda *_: 0), "vain_calls", "its budget",
     ),
     "a search waits for a slow network": (search_at_once, "overload", "avalanche"),
+    "a late router lets the searches of others go first": (
+        replacing(finder.Finder, "_defer", lambda _: asyncio.sleep(0)), "vain_calls", "has added",
+    ),
+    "a load that is over is forgotten": (
+        replacing(timing.NetworkRoundTrip, "_fade", lambda *_: None), "overload", "after the load",
+    ),
     "a late router is patient, and asks for patience": (ignore_lateness, "overload", "false alarm"),
     "hellos adapt to loss": (
         replacing(liveness.Liveness, "longest_pause_s", lambda *_: inf),

@@ -9,6 +9,7 @@ from routerctl.control.damping import LONGEST_HOLD_S
 from routerctl.control.lock import OVERDUE_S
 from routerctl.lab.simulator.clock import Processor
 from routerctl.lab.simulator.traffic import (
+    DISCOVERY_S,
     attempt,
     background,
     require_delivery,
@@ -17,9 +18,8 @@ from routerctl.lab.simulator.traffic import (
 )
 from routerctl.lab.simulator.world import World
 
-# Once the links have noticed a failure: until every connected pair delivers, and until a
-# controller has planned it out.
-DISCOVERY_S = HEALING_S = 10.0
+# Once the links have noticed a failure, until a controller has planned it out.
+HEALING_S = 10.0
 # After a storm, searches have backed off, links are held down, and calls are timing out.
 LATE_DISCOVERY_S, LATE_HEALING_S = 20.0, LONGEST_HOLD_S + 30
 # Senders that have found link paths try the tables again within this time.
@@ -95,24 +95,6 @@ async def outage(world: World) -> None:
     for pair in acquainted:  # Even those that are parted, whose packets must not loop.
         world.spawn(attempt(world, pair))
     await require_recovery(world, some_pairs(world), "with no controller", DISCOVERY_S)
-
-
-async def vain_calls(world: World) -> None:
-    """A router that calls dead nodes, however many and often, starts few searches."""
-    random, names = world.random, world.graph.names
-    caller, neighbour = random.choice(sorted(world.graph.arcs(world.graph.links).edges))
-    others = [name for name in names if name not in (caller, neighbour)]
-    dead = random.sample(others, min(random.choice((1, 10, 10)), len(others)))
-    for name in dead:
-        world.crash(name)
-    await world.until(world.links_have_settled, world.notice_s, "a failure was not noticed")
-    for _ in range(32):
-        for name in dead:
-            world.spawn(attempt(world, (caller, name)))
-        await asyncio.sleep(0.25)
-    # In these 8 s, pauses that double from half a second leave room for five.
-    if len(world.checker.searches) > 5 * len(dead):
-        world.fail("searches for dead nodes do not back off")
 
 
 async def blocked_control(world: World) -> None:
@@ -191,27 +173,6 @@ async def bad_wires(world: World) -> None:
     await world.until(world.links_have_settled, limit_s, "on bad wires, a cut was noticed late")
 
 
-async def overload(world: World) -> None:
-    """All routers share a processor that a burst of sends swamps. That is slow, and no failure."""
-    random, network = world.random, world.network
-    world.start_controller()
-    await asyncio.sleep(0.5)
-    before, failures = network.intent(), world.link_failures()
-    share = random.uniform(0.2, 1)
-    world.note(f"hellos alone take {share:.0%} of the one processor")
-    processor = Processor(share * world.hello_s / (len(network.names) + 2 * len(network.links)))
-    for process in world.processes.values():
-        process.program.processor = processor
-    pairs = random.choices(world.connected_pairs(), k=80)
-    burst = world.spawn(require_delivery(world, pairs, "under overload", timeout_s=60))
-    while not burst.done():
-        await asyncio.sleep(world.hello_s)
-        if world.link_failures() > failures or network.intent() != before:
-            world.fail("a false alarm under overload")
-        if len(world.checker.searches) > len(network.names):
-            world.fail("overload has started an avalanche of searches")
-
-
 async def storm(world: World) -> None:
     """Faults of every kind. Those that last are left in place, and then mended in two steps."""
     random, network = world.random, world.network
@@ -265,9 +226,7 @@ async def _any_fault(world: World) -> None:
             network.medium.cuts.clear()
         case 5:
             side = random.sample(network.names, len(network.names) // 2)
-            world.note(f"{''.join(side)} split off")
-            crossing = [(a, b) for a, b in network.links if (a in side) != (b in side)]
-            network.medium.cuts.update(crossing, (arc[::-1] for arc in crossing))
+            world.split_off(side)
             if random.random() < 0.5:
                 network.out_of_reach.update(side)
         case 6 | 7:

@@ -13,7 +13,7 @@ from random import Random
 
 from routerctl.control.survey import survey
 from routerctl.control.wiring import push_links
-from routerctl.lab.simulator import acts
+from routerctl.lab.simulator import acts, load
 from routerctl.lab.simulator.clock import VirtualLoop
 from routerctl.lab.simulator.world import World
 
@@ -22,8 +22,8 @@ Act = Callable[[World], Awaitable[None]]
 # Seeds take these in turn.
 ROTA: tuple[Act, ...] = (
     *(acts.calm, acts.one_failure, acts.outage, acts.storm, acts.hindered_healing),
-    *(acts.blocked_control, acts.bad_wires, acts.outage, acts.storm, acts.overload),
-    *(acts.one_failure, acts.vain_calls),
+    *(acts.blocked_control, acts.bad_wires, acts.outage, acts.storm, load.overload),
+    *(acts.one_failure, load.vain_calls),
 )
 MOST_NODES = 40
 
@@ -90,7 +90,7 @@ def _draw_world(random: Random, act: Act, fail: Callable[[str], None]) -> World:
     is_large = random.random() < 0.06
     size = random.randint(10, MOST_NODES) if is_large else random.randint(4, 9)
     hello_ms = 1000 if is_large else random.choice((200, 500, 1000, 1000, 1000, 1000))
-    world = World(random, size, 200 if act is acts.overload else hello_ms, fail)
+    world = World(random, size, 200 if act is load.overload else hello_ms, fail)
     world.network.medium.longest_delay_s = random.choice((0.002, 0.01 if is_large else 0.06))
     return world
 

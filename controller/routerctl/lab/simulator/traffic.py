@@ -14,6 +14,8 @@ Pair = tuple[str, str]
 # Of more connected pairs, so many are drawn.
 MOST_PAIRS = 30
 TIMEOUT_S = 5.0
+# Once the links have noticed a failure, until every connected pair delivers.
+DISCOVERY_S = 10.0
 
 
 def some_pairs(world: World, most: int = MOST_PAIRS) -> list[Pair]:

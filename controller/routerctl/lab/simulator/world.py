@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Callable, Coroutine, Iterable, Set
+from collections.abc import Callable, Collection, Coroutine, Iterable, Set
 from contextlib import suppress
 from random import Random
 from traceback import format_exception
@@ -162,6 +162,11 @@ class World:
         directions = self.random.choice([[link], [link[::-1]], [link, link[::-1]]])
         self.note(f"cut {' and '.join(f'{a} → {b}' for a, b in directions)}")
         self.network.medium.cuts.update(directions)
+
+    def split_off(self, side: Collection[str]) -> None:
+        self.note(f"{''.join(side)} split off")
+        crossing = [(a, b) for a, b in self.network.links if (a in side) != (b in side)]
+        self.network.medium.cuts.update(crossing, (arc[::-1] for arc in crossing))
 
     def start_controller(self) -> None:
         if self._controller is None:
