@@ -28,6 +28,8 @@ MAX_SILENCE_FOR_LOAD_S = 30.0
 # It gives up on silence after this long, or after so many timeouts if that is longer.
 GIVE_UP_S, GIVE_UP_TIMEOUTS = 9.0, 8
 MAX_REQUESTS = 48
+# What TCP waits before it has measured anything: RFC 6298.
+MAX_FIRST_PAUSE_S = 1.0
 # Where nothing is lost, a second search would only tell the same.
 SEARCHES_IF_LOSSY = 4
 # Others' searches are taken to be under way for so many times our timers' lateness after one has
@@ -87,7 +89,7 @@ class Finder:
     async def _keep_asking(self) -> None:
         timing = self._timing
         # Routes in a large network are long, so it is asked again later too.
-        pause_s = max(timing.timeout_s, self._silence_s() / 6)
+        pause_s = max(timing.timeout_s, min(self._silence_s() / 6, MAX_FIRST_PAUSE_S))
         if self._doubted is not None:  # A packet has had one timeout already.
             await self._wait(pause_s - timing.timeout_s)
         for asked in range(MAX_REQUESTS):
