@@ -14,7 +14,7 @@ from routerctl.schemes.rows import Rows
 from routerctl.schemes.spanning import best_connected, redundant_trees, spanning_trees
 from routerd.interface import COPIES, MAX_COPIES, address_of, key_number, key_numbers
 
-_NAMES_AT_ONCE = 2048
+_NAMES_AT_ONCE = 256
 
 
 class Directory(NamedTuple):

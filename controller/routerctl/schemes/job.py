@@ -63,6 +63,7 @@ class Job:
     def graph(self) -> Graph:
         """The ports, without the links between components: no route may use those."""
         starts, neighbours, back_ports, out_weights, in_weights = self.ports
+        starts, neighbours = np.asarray(starts, np.int64), np.asarray(neighbours, np.int32)
         if self.topology.directed:
             inside = self.components[owners_of(starts)] == self.components[neighbours]
             out_weights = np.where(inside & (out_weights > 0), out_weights, NO_LINK)

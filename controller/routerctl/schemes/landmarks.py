@@ -158,10 +158,10 @@ def _betweenness(job: Job) -> Ints:
     places = job.places(job.random("betweenness").permutation(job.node_count))
 
     def count(turns: Ints) -> Ints:
-        paths, found = np.zeros(job.node_count, np.int64), Search.over(job.graph)
+        paths, found = np.zeros(job.node_count, np.int64), Search.over(job.forward)
         for turn in turns:
             sources = np.flatnonzero(places == turn).astype(np.int32)
-            count_paths_through(job.graph, sources, job.component_size, found, paths)
+            count_paths_through(job.forward, sources, job.component_size, found, paths)
         return paths
 
     trees = np.clip(_SAMPLED_PORTS // (len(job.graph.neighbours) + 1), *_SAMPLED_TREES)

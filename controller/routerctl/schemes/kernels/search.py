@@ -19,6 +19,7 @@ class Graph(NamedTuple):
     """The ports of a topology, with NO_LINK as the weight where no route may go."""
 
     starts: Ints
+    """Of 64 bits, and `neighbours` of 32: see `unsigned_ports`."""
     neighbours: Ints
     back_ports: Ints
     out_weights: Ints
@@ -81,6 +82,12 @@ class Search(NamedTuple):
 
 
 @inlined
+def unsigned_ports(graph: Graph) -> tuple[Ints, Ints]:
+    """Return `starts` and `neighbours`. To allow for a negative index takes a third of a search."""
+    return graph.starts.view(np.uint64), graph.neighbours.view(np.uint32)
+
+
+@inlined
 def _draw(parent: int, child: int, root: int) -> int:
     """Hash three nodes, in steps that all fit 63 bits."""
     one = (widened(parent) + 1) * 2654435761 & 0x7FFFFFFF
@@ -97,7 +104,7 @@ def search(
     Returns them, nearest first, and the distance of the first node that `most` left out.
     Of equally good parents a node takes the one of highest rank: hubs offer more shortcuts.
     """
-    starts, neighbours, rank, uniform = graph.starts, graph.neighbours, graph.rank, graph.uniform
+    (starts, neighbours), rank, uniform = unsigned_ports(graph), graph.rank, graph.uniform
     distance, parent, slots, order, reached, keys, queue = found
     for i in range(reached[0]):
         distance[order[i]] = FAR
@@ -150,21 +157,23 @@ def search_distances(graph: Graph, source: Ints, limits: Ints, radius: int, foun
     """As `search` out of one node, but parents may be left out."""
     if not graph.uniform:
         return search(graph, graph.out_weights, source, limits, radius, len(limits), found)[0]
-    starts, neighbours, weights = graph.starts, graph.neighbours, graph.out_weights
-    distance, _, _, order, reached, _, queue = found
+    (starts, neighbours), weights = unsigned_ports(graph), graph.out_weights
+    distance, _, _, order, reached, _, _ = found
+    queue = order.view(np.uint32)
     for i in range(reached[0]):
-        distance[order[i]] = FAR
+        distance[queue[i]] = FAR
     distance[source[0]], queue[0], front, end = 0, source[0], 0, 1
     while front < end:
-        order[front] = node = queue[front]
-        front, here = front + 1, distance[node]
-        # Without a branch, since no processor can predict which nodes are new.
+        node = queue[front]
+        front += 1
+        there = distance[node] + graph.lightest
+        if there >= radius:
+            break
         for slot in range(starts[node], starts[node + 1]):
-            neighbour, there = neighbours[slot], here + weights[slot]
-            known = distance[neighbour]
-            is_new = int(there < min(known, limits[neighbour], radius))
-            distance[neighbour], queue[end] = known + is_new * (there - known), neighbour
-            end += is_new
+            neighbour = neighbours[slot]
+            if there < distance[neighbour] and there < limits[neighbour] and weights[slot] < FAR:
+                distance[neighbour], queue[end] = there, neighbour
+                end += 1
     reached[0] = end
     return order[:end]
 
