@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Final
 
 from routerd.core.errors import ConfigError, DropError
 from routerd.core.keys import COPIES, address_of, key_number
@@ -21,7 +22,7 @@ from routerd.wire.v1.packet_pb2 import (
 )
 
 # The destination of a look-up or a search, whose sender cannot know who will answer.
-ANY_NODE = 2**32 - 1
+ANY_NODE: Final = 2**32 - 1
 
 
 @dataclass(frozen=True, slots=True, eq=False)

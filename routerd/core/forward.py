@@ -39,6 +39,8 @@ def forward(table: Table, header: Header, up: Container[str] | None = None) -> s
 
     `up` holds the neighbours whose links are up; without it, all are. Returns None if the
     packet has arrived. Raises DropError if it can go no further.
+
+    To read a list from a header costs a tenth of a hop, so an unmarked one's are left unread.
     """
     destination, is_bypassed, hops_left = header.destination, header.bypassed, header.hops_left
     if destination == table.node:
@@ -53,7 +55,8 @@ def forward(table: Table, header: Header, up: Container[str] | None = None) -> s
         if table.takes_shortcuts and not is_bypassed:
             hop = _shortcut(table, header, destination)
         if hop is None:
-            hop = _follow_repair(table, header) if header.repairs else _follow_legs(table, header)
+            is_repaired = is_bypassed and bool(header.repairs)
+            hop = _follow_repair(table, header) if is_repaired else _follow_legs(table, header)
     peers = table.peers
     while hop is not None:
         port, step, root = hop
@@ -74,8 +77,14 @@ def forward(table: Table, header: Header, up: Container[str] | None = None) -> s
     return peer
 
 
+def most_hops(table: Table, destination: int) -> int:
+    return table.directory.hop_limit if destination == ANY_NODE else table.hop_limit
+
+
 def _go_around(table: Table, header: Header, hop: Hop, up: Container[str]) -> Hop | None:
     """Replace a hop over a link that is down. The link may have failed, or the neighbour."""
+    if not header.bypassed:
+        del header.repairs[:]
     # A link that is down before a bypass ends is a second failure, so a repair is only a try.
     may_repair = table.prefers_repairs or not header.bypass
     repair = plan_repair(table, header, hop[0]) if may_repair else None
@@ -88,7 +97,8 @@ def _go_around(table: Table, header: Header, hop: Hop, up: Container[str]) -> Ho
         raise DropError(REASON_LINK_DOWN)
     del header.legs[:], header.bypass[:]
     header.repairs.append(repair)
-    header.cursor, header.bypassed, header.hops_left = 0, True, table.most_hops(header)
+    header.cursor, header.bypassed = 0, True
+    header.hops_left = most_hops(table, header.destination)
     return _follow_repair(table, header)
 
 

@@ -1,24 +1,27 @@
 """Format versions and size limits, shared by routers and the controller."""
 
+# Compiled code has the value of a Final in its place, and looks the others up.
+from typing import Final
+
 FRAME_VERSION = 1
 NODE_CONFIG_VERSION = 1
 LINK_CONFIG_VERSION = 1
 STATE_VERSION = 1
 
 MAX_NAME_BYTES = 255
-MAX_PAYLOAD_BYTES = 65_536
+MAX_PAYLOAD_BYTES: Final = 65_536
 MAX_PACKET_BYTES = 262_144
 MAX_CONFIG_BYTES = 256 * 1024 * 1024
-MAX_K = 64
-MAX_LEGS = MAX_K
-MAX_SERVICE = 65_535
-IP_SERVICE = MAX_SERVICE + 1
+MAX_K: Final = 64
+MAX_LEGS: Final = MAX_K
+MAX_SERVICE: Final = 65_535
+IP_SERVICE: Final = MAX_SERVICE + 1
 MAX_SUBNETS = 4096
 MAX_AGREED_TREES = 4096
 NOTICES_PER_S = 100
-MAX_BYPASS_HOPS = 32
-MAX_REPAIRS = 4
-MAX_COPIES = 64
+MAX_BYPASS_HOPS: Final = 32
+MAX_REPAIRS: Final = 4
+MAX_COPIES: Final = 64
 SEARCHES_PER_S = 200
 STRAINED_SEARCHES_PER_S = 20
 SEARCH_BURST = 4

@@ -12,7 +12,7 @@ from routerd.core import limits, link_paths
 from routerd.core.directory import ANY_NODE
 from routerd.core.epoch import Epoch, epoch_counter
 from routerd.core.errors import ConfigError, DropError, reason_name
-from routerd.core.forward import forward
+from routerd.core.forward import forward, most_hops
 from routerd.core.keys import address_of, aliases_of
 from routerd.core.limits import IP_SERVICE, MAX_COPIES, MAX_LEGS, MAX_PAYLOAD_BYTES, MAX_REPAIRS
 from routerd.core.link_paths import LinkPath
@@ -24,18 +24,18 @@ from routerd.wire.v1.label_pb2 import Label
 from routerd.wire.v1.packet_pb2 import Header, Leg, Packet, Reason, Report
 
 
-class Transmit(NamedTuple):
+class Transmit:
     """Send a serialized packet to a neighbour."""
 
-    peer: str
-    data: bytes
+    def __init__(self, peer: str, data: bytes) -> None:
+        self.peer, self.data = peer, data
 
 
-class Arrived(NamedTuple):
+class Arrived:
     """A packet has reached this router. For data, call `acknowledge` or `drop` next."""
 
-    packet: Packet
-    source: Label
+    def __init__(self, packet: Packet, source: Label) -> None:
+        self.packet, self.source = packet, source
 
 
 class Dropped(NamedTuple):
@@ -207,14 +207,14 @@ class Core:
         try:
             if destination == ANY_NODE and packet.kind == wire.KIND_SEARCH:
                 return self._search(packet, now_s)
-            if header.path:
+            if header.bypassed and header.path:
                 return self._follow_path(packet, now_s)
             if (epoch := self.epochs.get(header.epoch)) is None:
                 reason = wire.REASON_STALE_EPOCH if header.epoch else wire.REASON_MALFORMED
                 return [self.count(reason, packet)]
-            if destination == epoch.table.node:
+            if destination == epoch.table.node:  # No limit but its size matters any more.
                 return self._arrive(epoch, packet, now_s)
-            _check_limits(epoch.table, header, len(data))
+            _check_limits(epoch.table, header, destination, len(data))
             return self._route(epoch, packet, now_s)
         except DropError as error:
             return self.drop(packet, error.reason, now_s)
@@ -227,14 +227,14 @@ class Core:
         try:
             packet = Packet.FromString(data)
             header = packet.header
-            if header.destination == ANY_NODE:
+            if (destination := header.destination) == ANY_NODE:
                 return None
-            if header.path:
+            if header.bypassed and header.path:
                 peer, dead = link_paths.follow(self.name, self.table, header, self.up), None
             elif (held := self.epochs.get(header.epoch)) is None:
                 return None
             else:
-                _check_limits(held.table, header, len(data))
+                _check_limits(held.table, header, destination, len(data))
                 peer, dead = self._forward(held.table, header)
         except (DecodeError, DropError):
             return None
@@ -306,13 +306,14 @@ class Core:
 
     def _forward(self, table: Table, header: Header) -> tuple[str | None, str | None]:
         """Return the next neighbour, and the dead one if a repair has started here."""
-        repairs = header.repairs
-        if (earlier := len(repairs)) > MAX_REPAIRS:
+        earlier = len(header.repairs) if header.bypassed else 0
+        if earlier > MAX_REPAIRS:
             raise DropError(wire.REASON_MALFORMED)
         peer = forward(table, header, self.up)
-        if len(repairs) == earlier:
+        if not header.bypassed or len(header.repairs) == earlier:
             return peer, None
-        return peer, table.peers[table.config.ports.neighbour[:].index(repairs[earlier].dead)]
+        dead = header.repairs[earlier].dead
+        return peer, table.peers[table.config.ports.neighbour[:].index(dead)]
 
     def _route(self, epoch: Epoch, packet: Packet, now_s: float) -> list[Action]:
         peer, dead = self._forward(epoch.table, packet.header)
@@ -343,6 +344,8 @@ class Core:
         return self._arrive(None, packet, now_s) if peer is None else _transmit([peer], packet)
 
     def _arrive(self, epoch: Epoch | None, packet: Packet, now_s: float) -> list[Action]:
+        if epoch is not None and packet.header.path:  # Unmarked, so nobody has followed it.
+            raise DropError(wire.REASON_MALFORMED)
         source = _source(packet)
         if self.guard:
             packet = self.guard.admit(packet, source.name, now_s)
@@ -433,12 +436,12 @@ def _report(header: Header) -> Report:
     return report
 
 
-def _check_limits(table: Table, header: Header, size_bytes: int) -> None:
+def _check_limits(table: Table, header: Header, destination: int, size_bytes: int) -> None:
     """To count costs more than to route, and few bytes cannot hold too many of anything."""
     if (
         (size_bytes > MAX_LEGS and len(header.legs) > MAX_LEGS)
         or (size_bytes > MAX_COPIES and len(header.numbers) > MAX_COPIES)
-        or header.hops_left > table.most_hops(header)
+        or header.hops_left > most_hops(table, destination)
     ):
         raise DropError(wire.REASON_MALFORMED)
 

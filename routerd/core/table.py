@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from google.protobuf.message import DecodeError
 
-from routerd.core.directory import ANY_NODE, Directory
+from routerd.core.directory import Directory
 from routerd.core.errors import ConfigError
 from routerd.core.limits import (
     MAX_BYPASS_HOPS,
@@ -20,7 +20,6 @@ from routerd.core.limits import (
 )
 from routerd.wire.v1.label_pb2 import Label, Offer
 from routerd.wire.v1.node_config_pb2 import NodeConfig, Ports, Routes, Trees
-from routerd.wire.v1.packet_pb2 import Header
 
 CHEAPEST_TREE = "cheapest-tree"
 SHORTCUTS = "shortcuts"
@@ -123,9 +122,6 @@ class Table:
         )
         _check_references(table, usable)
         return table
-
-    def most_hops(self, header: Header) -> int:
-        return self.directory.hop_limit if header.destination == ANY_NODE else self.hop_limit
 
     @property
     def network_size(self) -> int:

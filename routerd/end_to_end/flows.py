@@ -32,19 +32,26 @@ _ICMPV4: Final = _Icmp(1, 8, 0, (3, 11, 12))
 _ICMPV6: Final = _Icmp(58, 128, 129, range(128))
 
 
-class Flow(NamedTuple):
+class Flow:
     """A packet's protocol, ports and addresses. Protocols without ports have 0."""
 
-    protocol: int
-    source: int = 0
-    destination: int = 0
-    is_error: bool = False
-    """It is an ICMP error, and the other fields are those of a reply to the packet it quotes."""
-    fragment_id: int | None = None
-    """Set in each fragment. All but the first have the protocol FRAGMENT."""
-    source_address: bytes = b""
-    """Empty for a service, and for a node's IPv6 address, which follows from its name."""
-    destination_address: bytes = b""
+    def __init__(
+        self,
+        protocol: int,
+        source: int = 0,
+        destination: int = 0,
+        is_error: bool = False,
+        fragment_id: int | None = None,
+        source_address: bytes = b"",
+        destination_address: bytes = b"",
+    ) -> None:
+        self.protocol, self.source, self.destination = protocol, source, destination
+        self.is_error = is_error
+        """It is an ICMP error, and the other fields are those of a reply to what it quotes."""
+        self.fragment_id = fragment_id
+        """Set in each fragment. All but the first have the protocol FRAGMENT."""
+        self.source_address, self.destination_address = source_address, destination_address
+        """Empty for a service, and for a node's IPv6 address, which follows from its name."""
 
 
 def flow_of(packet: Packet) -> Flow:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Final
 
 from routerd.core.errors import DropError
 from routerd.end_to_end.access import Firewall
@@ -19,10 +20,12 @@ from routerd.wire.v1.end_to_end_pb2 import (
 )
 from routerd.wire.v1.packet_pb2 import Packet
 
-_WITH_PAYLOAD = (wire.KIND_DATA, wire.KIND_ECHO)
-_ANSWERS = (wire.KIND_RECEIPT, wire.KIND_HANDSHAKE_REPLY)
+_DATA: Final = wire.KIND_DATA
+_SEALED: Final = wire.KIND_SEALED
+_WITH_PAYLOAD = (_DATA, wire.KIND_ECHO)
+_ANSWERS: Final = (wire.KIND_RECEIPT, wire.KIND_HANDSHAKE_REPLY)
 # The other kinds are to or from routers on the way, with which there are no keys.
-_SEALED_KINDS = frozenset((*_WITH_PAYLOAD, *_ANSWERS, wire.KIND_HANDSHAKE))
+_SEALED_KINDS: Final = frozenset((*_WITH_PAYLOAD, *_ANSWERS, wire.KIND_HANDSHAKE))
 
 
 class Guard:
@@ -49,7 +52,7 @@ class Guard:
     def protect(self, packet: Packet, name: str, now_s: float) -> Packet:
         """Return what to send in a packet's place, with any header it has. Raises DropError."""
         kind, stage = packet.kind, self.settings.stage
-        if kind == wire.KIND_DATA:
+        if kind == _DATA:
             self._firewall.note_sent(name, flow_of(packet), now_s)
         if kind not in _SEALED_KINDS or stage == STAGE_ACCEPT:
             return packet
@@ -58,7 +61,7 @@ class Guard:
                 raise DropError(wire.REASON_NO_KEYS)
             return packet  # It answers a router that does not seal yet.
         # The id is for notices. An answer's is not ours.
-        sealed = Packet(kind=wire.KIND_SEALED, id=0 if kind in _ANSWERS else packet.id)
+        sealed = Packet(kind=_SEALED, id=0 if kind in _ANSWERS else packet.id)
         contents = packet
         if packet.HasField("header"):
             sealed.header.CopyFrom(packet.header)
@@ -71,7 +74,7 @@ class Guard:
 
     def admit(self, packet: Packet, name: str, now_s: float) -> Packet:
         """Return a packet that claims to be from this name, as it was sent. Raises DropError."""
-        if packet.kind == wire.KIND_SEALED:
+        if packet.kind == _SEALED:
             packet, source = self._open(packet, name, now_s)
         elif packet.kind not in _SEALED_KINDS:
             return packet
@@ -79,7 +82,7 @@ class Guard:
             raise DropError(wire.REASON_UNSEALED)
         else:
             source = Statement(name=name)  # At this stage there are no rules to deceive.
-        is_data = packet.kind == wire.KIND_DATA
+        is_data = packet.kind == _DATA
         if is_data and not self._firewall.admits(source, flow_of(packet), now_s):
             raise DropError(wire.REASON_DENIED)
         return packet

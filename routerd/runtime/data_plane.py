@@ -225,7 +225,7 @@ class DataPlane:
                     self.pending.answer(action.packet.id, action)
 
     def _deliver(self, arrived: Arrived, now_s: float) -> list[Action]:
-        packet, source = arrived
+        packet, source = arrived.packet, arrived.source
         if packet.token and (source.name, packet.token) in self._tokens:
             self.core.count(REASON_REPLAYED, packet)
             return self.core.acknowledge(packet, now_s)

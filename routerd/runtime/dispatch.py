@@ -145,7 +145,7 @@ class Dispatcher:
                     result.trace.CopyFrom(error.report.trace)
                     result.bypassed = error.report.bypassed
                 raise error
-            case Arrived(answer, reached):
+            case Arrived(packet=answer, source=reached):
                 report = answer.report
                 result.rtt_ms = (attempt.ended_s - (attempt.left_s or 0)) * 1000
                 result.reached, result.bypassed = reached.name, report.bypassed

@@ -216,7 +216,7 @@ class KeyExchange:
         return lost
 
     def _receive(self, arrived: Arrived, now_s: float) -> list[Action]:
-        packet, source = arrived
+        packet, source = arrived.packet, arrived.source
         try:
             if self.guard is None:
                 raise DropError(wire.REASON_NO_KEYS)

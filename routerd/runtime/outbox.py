@@ -27,22 +27,28 @@ MAX_PACKETS = 4096
 MAX_NAMES = 1024
 
 
-@dataclass(slots=True, eq=False)
 class Outgoing:
     """A packet that has a payload and services, but no route yet."""
 
-    name: str
-    packet: Packet
-    on_done: Callable[[Outgoing, RouterError | None], object]
-    """Is told once that the packet has left, or why it will not. It must not raise."""
-    label: Label | None = None
-    """Saves the look-up, for as long as its epoch lasts."""
-    handshake_until_s: float = -inf
-    """Until then it waits for the scheme's handshake, and then takes the plain route."""
-    route: Route | None = None
-    """The one that it was last tried by."""
-    failure: RouterError | None = None
-    """Why that failed here, while it waits for another."""
+    def __init__(
+        self,
+        name: str,
+        packet: Packet,
+        on_done: Callable[[Outgoing, RouterError | None], object],
+        label: Label | None = None,
+        handshake_until_s: float = -inf,
+    ) -> None:
+        self.name, self.packet = name, packet
+        self.on_done = on_done
+        """Is told once that the packet has left, or why it will not. It must not raise."""
+        self.label = label
+        """Saves the look-up, for as long as its epoch lasts."""
+        self.handshake_until_s = handshake_until_s
+        """Until then it waits for the scheme's handshake, and then takes the plain route."""
+        self.route: Route | None = None
+        """The one that it was last tried by."""
+        self.failure: RouterError | None = None
+        """Why that failed here, while it waits for another."""
 
     @property
     def flow(self) -> tuple[str, bool, bool]:

@@ -11,6 +11,7 @@ from google.protobuf.message import DecodeError
 from routerd.core.errors import DropError
 from routerd.core.keys import may_answer_for
 from routerd.core.link_paths import way_back
+from routerd.core.router import Arrived
 from routerd.errors import ClosedError
 from routerd.runtime.data_plane import DataPlane, Start
 from routerd.runtime.destination import BROKEN, Destination, Route
@@ -74,7 +75,7 @@ class Queries:
     def _send(self, packet: Packet, start: Start, *, tells_refusal: bool = True) -> Query:
         async def ask() -> None:
             try:
-                is_refused = self._learn(*await self._plane.ask(start, packet))
+                is_refused = self._learn(await self._plane.ask(start, packet))
             except DropError as error:
                 is_refused = error.reason in BROKEN
             except ClosedError:
@@ -85,8 +86,9 @@ class Queries:
         self._sent.append(query := self._plane.spawn(ask()))
         return query
 
-    def _learn(self, answer: Packet, source: Label) -> bool:
+    def _learn(self, arrived: Arrived) -> bool:
         """Write what an answer says into the Destination. Return whether it is a refusal."""
+        answer, source = arrived.packet, arrived.source
         to, now_s, is_by_path = self._to, self._plane.links.clock(), bool(answer.header.path)
         if answer.kind == wire.KIND_NOTICE:
             return answer.report.reason in BROKEN

@@ -8,6 +8,7 @@ import pytest
 from routerd.core.router import Arrived
 from routerd.ip import datagrams, runs
 from routerd.runtime.pending import PendingRequests
+from routerd.wire.v1.label_pb2 import Label
 from routerd.wire.v1.packet_pb2 import KIND_RECEIPT, Packet
 from tests.ip.test_tunnel import TCP, ip
 
@@ -56,7 +57,7 @@ def test_the_size_follows_the_loss_down_and_up():
             size = min(max(sizer.most_bytes, 1300), 65_000)
             sizer.sample(packet := Packet(), size)
             if packet.id and rng.random() < (1 - frame_loss) ** (size / 1400):
-                pending.answer(packet.id, Arrived(Packet(id=packet.id, kind=KIND_RECEIPT), None))
+                pending.answer(packet.id, Arrived(Packet(id=packet.id, kind=KIND_RECEIPT), Label()))
         return sizer.most_bytes
 
     assert size_at(0) >= 65_000

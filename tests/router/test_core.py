@@ -230,3 +230,20 @@ def test_a_bad_config_is_refused_with_its_reason(spoil, why):
     spoil(config)
     with pytest.raises(ConfigError, match=why):
         Table.parse(config.SerializeToString())
+
+
+def test_a_path_or_a_repair_counts_only_in_a_marked_header():
+    cores = Cores(routerctl.build(nx.cycle_graph(5)))
+    [sent] = cores["0"].send(Packet(), cores["2"].active.table.label, 0)
+
+    def ends(**fields):
+        packet = Packet.FromString(sent.data)
+        packet.header.MergeFrom(Header(**fields))
+        return cores.run("1", cores["1"].receive(packet.SerializeToString(), 0))
+
+    [(at, end)] = ends(path=["4", "3", "2"])
+    assert (at, end.reason) == ("2", wire.REASON_MALFORMED)
+    cores.cut("1", "2")
+    [(at, end)] = ends(repairs=[{"dead": 99}])
+    assert (at, type(end)) == ("2", Arrived)
+    assert 99 not in [repair.dead for repair in end.packet.header.repairs]

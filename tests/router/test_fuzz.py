@@ -122,7 +122,8 @@ def test_the_quick_way_through_a_router_is_the_forwarding_rule(scheme):
             if not peer:
                 assert passed == data
                 break
-            assert cores[at].receive(data, 0) == [Transmit(peer, passed)]
+            [sent] = cores[at].receive(data, 0)
+            assert (sent.peer, sent.data) == (peer, passed)
             at, data, quick = peer, passed, quick + 1
         caches[at].route([spoiled(packet, rng), rng.randbytes(rng.randrange(4))])
     assert quick > ROUNDS // 10
