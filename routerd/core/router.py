@@ -153,6 +153,7 @@ class Core:
         try:
             sent = packet if self.guard is None else self.guard.protect(packet, name, now_s)
             data = envelope + sent.SerializeToString()
+            # Reading the payload copies it, so the length that is at hand is asked first.
             if len(data) > MAX_PAYLOAD_BYTES and len(packet.payload) > MAX_PAYLOAD_BYTES:
                 raise DropError(wire.REASON_OVERSIZED)
         except DropError as error:

@@ -102,7 +102,7 @@ def write(start: bytes, packets: list[bytes], room_bytes: int, number: int) -> l
             if size > room_bytes:
                 frames += _split(start, packet, (number + place) & 0xFFFF_FFFF, room_bytes)
                 continue
-        parts.append(_prefixes.get(size << 8 | _PACKET) or prefix(_PACKET, size))
+        parts.append(prefix(_PACKET, size))
         parts.append(packet)
         left_bytes -= size + PACKET_OVERHEAD_BYTES
     if len(parts) > 1:
