@@ -210,8 +210,9 @@ def test_a_remembered_flow_of_our_own_leaves_as_its_first_packet_would(scheme):
                 "payload": bytes(rng.choice([1] * 20 + [MAX_PAYLOAD_BYTES + 1])),
             }
             [quick], [slow] = (by.send(Packet(**fields), label, 0) for by in (cache, core))
-            assert (type(quick), quick[0]) == (type(slow), slow[0])
-            assert type(quick) is not Transmit or quick.data == slow.data
+            assert type(quick) is type(slow)
+            for field in ("peer", "data", "reason"):
+                assert getattr(quick, field, None) == getattr(slow, field, None)
 
     compare()
     for label in labels if core.table.trees else []:
