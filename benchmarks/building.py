@@ -19,6 +19,7 @@ from scipy.sparse.csgraph import dijkstra
 import routerctl
 from benchmarks import graphs
 
+PEERS = 62_586
 # A child inherits its parent's peak memory, so a small process stands between.
 PEAK_OF = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
@@ -93,12 +94,19 @@ def show_ties(other, folder):
         sources[name] = Path(folder, name)
         arcs = [np.column_stack([nodes, column]) for column in columns]
         np.savetxt(sources[name], np.concatenate(arcs), "%d")
+    # As in Gnutella's largest crawl, a quarter of the peers have links, each to nine at random.
+    tails, sources["random peers"] = np.arange(PEERS // 4).repeat(9), Path(folder, "peers")
+    arcs = np.column_stack([tails, np.random.default_rng(0).integers(PEERS, size=len(tails))])
+    np.savetxt(sources["random peers"], arcs, "%d")
     for name, source in sources.items():
-        pythons = filter(None, [sys.executable, other]) if source else ()
+        if not source:
+            continue
+        pythons = filter(None, [sys.executable, other])
         commands = [[python, "-P", "-c", BUILD_ALONE, source] for python in pythons]
-        if seconds := [float(subprocess.check_output(command)) for command in commands]:
-            against = f"; the other version takes {seconds[-1] / seconds[0]:.1f}× as long"
-            print(f"{name}, directed: {seconds[0]:.2f} s{against * bool(other)}", flush=True)
+        rounds = range(5 if name == "Gnutella" else 1)  # So short a build varies more.
+        runs = [[float(subprocess.check_output(command)) for command in commands] for _ in rounds]
+        against = f"; the other version takes {median(r[-1] / r[0] for r in runs):.1f}× as long"
+        print(f"{name}, directed: {median(r[0] for r in runs):.2f} s{against * bool(other)}")
 
 
 def show_scaling(plan):

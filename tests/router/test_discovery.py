@@ -327,6 +327,28 @@ async def test_a_load_that_is_over_delays_no_search_for_long():
     assert (await asyncio.wait_for(net[0].resolver.resolve("3"), 15))[-1] == "3"
 
 
+@pytest.mark.parametrize("late_s", [0, 1])
+@on_virtual_clock
+async def test_a_long_round_trip_is_remembered_unless_it_was_only_measured_under_load(late_s):
+    net = await Network(nx.cycle_graph(4)).start()
+    timing, net[0].links.late_s = net[0].plane.round_trip, late_s
+    timing.add(3, asyncio.get_running_loop().time())
+    await asyncio.sleep(30)
+    assert timing.timeout_s == pytest.approx(0.3 if late_s else 4.5)
+
+
+@on_virtual_clock
+async def test_in_a_huge_network_a_lost_look_up_is_repeated_after_a_second():
+    net = await Network(nx.cycle_graph(8)).start(installed=False)
+    await net.install(net.graph, 1, change=lambda config: setattr(config, "network_size", 80_000))
+    net.medium.loss, loop = 1, asyncio.get_running_loop()
+    loop.call_later(0.1, setattr, net.medium, "loss", 0)
+    started_s = loop.time()
+    await asyncio.gather(*(net[0].resolver.resolve(name) for name in "1234567"))
+    assert 1 <= loop.time() - started_s < 1.1
+    assert net.searches() == 0
+
+
 @on_virtual_clock
 async def test_an_overheard_path_does_not_race_tables_that_work():
     net = await Network(nx.cycle_graph(12)).start()
