@@ -332,9 +332,9 @@ async def test_a_load_that_is_over_delays_no_search_for_long():
 async def test_a_long_round_trip_is_remembered_unless_it_was_only_measured_under_load(late_s):
     net = await Network(nx.cycle_graph(4)).start()
     timing, net[0].links.late_s = net[0].plane.round_trip, late_s
-    timing.add(3, asyncio.get_running_loop().time())
+    timing.add(0.6, asyncio.get_running_loop().time())
     await asyncio.sleep(30)
-    assert timing.timeout_s == pytest.approx(0.3 if late_s else 4.5)
+    assert timing.timeout_s == pytest.approx(0.3 if late_s else 0.9)
 
 
 @on_virtual_clock
