@@ -37,6 +37,11 @@ class RoundTrip:
         # It creeps up, since a path may become longer.
         self.least_s = min(sample_s, self.least_s + (sample_s - self.least_s) / 64)
 
+    def forget_queues(self) -> None:
+        """The path has been gone for long, and so is any load that it had."""
+        if self.timeout_s > 2 * self.least_s + RISE_S:
+            self.smoothed_s, self.jitter_s = self.least_s, 0.0
+
     @property
     def timeout_s(self) -> float:
         return self.smoothed_s + max(4 * self.jitter_s, self.smoothed_s / 2)

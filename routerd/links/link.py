@@ -100,6 +100,7 @@ class Link:
             self._liveness = Liveness(self.quality, over_tcp=spec.over_tcp)
         self.spec, self.over_tcp, self.hold_ms = spec, spec.over_tcp, settings.hold_ms
         self._interval_s = settings.hello_interval_ms / 1000
+        self._liveness.usual_hold_s = settings.hold_ms / 1000
         self.keyring.configure(spec.keys, require_noise=settings.require_noise)
         if self.keyring.current is None or not self._liveness.hears:
             self._forget_peer()

@@ -11,7 +11,7 @@ from routerd.links.quality import Quality, tries
 MAX_HELLOS, DISTANT_HELLOS = 30, 6
 # A timer that is late may leave the peer's frames unread. So often, it waits one more interval.
 MAX_REPRIEVES = 3
-# However slow or lossy the wire has been, the peer is given up after so many of its hold times.
+# However slow or lossy the wire has been, the peer is given up after so many hold times.
 MAX_HOLDS = 8
 # Well within the 30 s for which most NATs keep a UDP mapping.
 KEEP_ALIVE_S = 15.0
@@ -43,6 +43,8 @@ class Liveness:
         """When the peer is given up, and when we begin to poll it, unless a frame comes."""
         self.hold_s = 0.0
         """The peer's."""
+        self.usual_hold_s = inf
+        """Our own. The peer's may include a grace, which must not be multiplied."""
         self.grace_ms = 0
         """How much longer the peer is asked to wait, since our extra hellos have fallen behind."""
         self.peer_is_passive = False
@@ -67,6 +69,8 @@ class Liveness:
                 self.update(frames - arrived)
         if not self.hears:
             self._first_heard_s = now_s
+            if gap_s > self._longest_s():
+                quality.round_trip.forget_queues()
         self.hears, self.hold_s, self._heard_s, self._reprieves = True, hold_s, now_s, 0
         self._pace_s = max(self._spacing_s, latest_s)
         self._set_timeout()
@@ -78,16 +82,19 @@ class Liveness:
             self._set_timeout()
 
     def _set_timeout(self) -> None:
-        timeout_s = max(self.hold_s + self._slack_s, self._tries * self._pace_s)
-        self.expires_s = self._heard_s + min(timeout_s, MAX_HOLDS * self.hold_s)
+        for_loss_s = min(self._tries * self._pace_s, self._longest_s())
+        self.expires_s = self._heard_s + max(self.hold_s + self._slack_s, for_loss_s)
         self.overdue_s = self.expires_s - self.hold_s / 3
+
+    def _longest_s(self) -> float:
+        return MAX_HOLDS * min(self.hold_s, self.usual_hold_s)
 
     def allow_for_start(self, now_s: float) -> None:
         """The peer does not hear us yet, so it sends few frames, and the link is down anyway.
 
         Giving it up between those would take the link down a round trip after it has come up.
         """
-        if now_s < (end_s := self._first_heard_s + MAX_HOLDS * self.hold_s):
+        if now_s < (end_s := self._first_heard_s + self._longest_s()):
             self.expires_s = max(self.expires_s, end_s)
             self.overdue_s = self.expires_s - self.hold_s / 3
 

@@ -17,7 +17,7 @@ from contextlib import closing
 from math import inf
 
 from routerd.runtime.data_plane import DataPlane
-from routerd.runtime.destination import Destination, Route
+from routerd.runtime.destination import LONGEST_SEARCH_PAUSE_S, Destination, Route
 from routerd.runtime.queries import Queries, Query
 from routerd.runtime.timing import MIN_TIMEOUT_S, REVIEW_S
 
@@ -160,7 +160,9 @@ class Finder:
     async def _search(self) -> None:
         """Start a search, and give its answer time."""
         self._searches.start(self._table, self._now())
-        self._to.back_off(self._now(), self._silence_s())
+        # A load may be over long before the silence that it calls for now.
+        least_s = max(min(self._silence_s(), LONGEST_SEARCH_PAUSE_S), self._silence_for_size_s())
+        self._to.back_off(self._now(), least_s)
         await self._wait_patiently(self._silence_s, self._queries.search())
 
     def _next_search_s(self) -> float:
@@ -207,8 +209,11 @@ class Finder:
             await self._wait(MIN_TIMEOUT_S, awaited)
 
     def _silence_s(self) -> float:
-        size_s = SILENCE_PER_NODE_S * self._table.network_size if self._table else 0
-        return max(SILENT_TIMEOUTS * self._timing.timeout_s, min(size_s, MAX_SILENCE_FOR_SIZE_S))
+        return max(SILENT_TIMEOUTS * self._timing.timeout_s, self._silence_for_size_s())
+
+    def _silence_for_size_s(self) -> float:
+        node_count = self._table.network_size if self._table else 0
+        return min(SILENCE_PER_NODE_S * node_count, MAX_SILENCE_FOR_SIZE_S)
 
     def _is_only_slow(self) -> bool:
         """If our own timers are late, each router on the way there and back may be as late."""

@@ -32,6 +32,12 @@ from tests.router.test_links import on_virtual_clock
 MOST_SEEDS_TO_NOTICE = 100
 COMMAND = [sys.executable, "-m", "routerctl.lab.simulator"]
 
+RARE_SEEDS = {
+    "a link returns with the round trip of a load": 5661,
+    "a search is started under a load that then ends": 10_437,
+    "a router that has hung on a lossy wire asks for a grace": 7280,
+}
+
 unharmed = cache(simulate)
 
 
@@ -43,6 +49,11 @@ def test_the_quick_seeds_pass_and_reach_the_rare_cases():
         seen += outcome.seen
     assert seen.keys() >= {"arrived", "bypassed", "search", "link_down", "unknown_name"}
     assert seen.keys() >= {"hop of a repair", "hop of a link path", "a router hangs"}
+
+
+@pytest.mark.parametrize("seed", RARE_SEEDS.values(), ids=RARE_SEEDS)
+def test_a_rare_case_passes(seed):
+    assert unharmed(seed).failure is None
 
 
 @pytest.mark.parametrize("step", STEPS)

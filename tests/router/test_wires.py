@@ -203,3 +203,12 @@ def test_on_a_lossy_wire_a_peer_whose_hellos_slow_down_is_waited_for_at_once():
         watch.hear(0.075 * number, hold_s=0.3, frames=5, arrived=4)
     watch.hear(heard_s := 0.075 * 99 + 0.06, hold_s=0.3, frames=1, arrived=1)
     assert watch.expires_s - heard_s > 8 * 0.06
+
+
+def test_a_grace_that_the_peer_asks_for_is_not_multiplied_for_loss():
+    watch = liveness.Liveness(Quality(), over_tcp=False)
+    watch.usual_hold_s = 0.3
+    for number in range(100):
+        watch.hear(0.075 * number, hold_s=0.3, frames=5, arrived=4)
+    watch.hear(heard_s := 9, hold_s=3.3, frames=1, arrived=1)
+    assert watch.expires_s - heard_s == pytest.approx(3.3)
