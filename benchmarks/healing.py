@@ -129,10 +129,11 @@ def cut(flags):
     if tree := flags.against:
         code = (
             "import asyncio, json, sys, routerctl\n"
+            f"sys.path.insert(0, {str(Path(__file__).parents[1])!r})  # It has benchmarks too.\n"
             "from benchmarks.healing import time_cuts\n"
             "print(json.dumps(asyncio.run(time_cuts(routerctl.build(sys.argv[1]), 1))))"
         )
-        folders = [tree, tree / "controller", Path(__file__).parents[1]]
+        folders = [tree, tree / "controller"]
         env = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
         rows = json.loads(subprocess.check_output([sys.executable, "-Pc", code, source], env=env))
         print(f"a new epoch takes {ours_s / show(str(tree), rows):.2f} times as long as there")

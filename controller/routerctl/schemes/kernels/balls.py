@@ -21,7 +21,7 @@ import numpy as np
 from routerctl.arrays import Ints, Mask
 from routerctl.compiled import helper, inlined, kernel, widened
 from routerctl.schemes.kernels.heap import push, remove_least
-from routerctl.schemes.kernels.search import FAR, Graph, unsigned_ports
+from routerctl.schemes.kernels.search import FAR, Graph
 from routerctl.schemes.kernels.trees import Output, with_room
 
 BALL_COLUMNS = ("node", "root", "distance", "into")
@@ -87,17 +87,18 @@ def _start(found: Frontier, centre: int, label: int) -> None:
 @helper
 def _advance(graph: Graph, found: Frontier, budget: int) -> int:
     """Settle the nearest nodes, and more while `budget` arcs last. Returns the arcs scanned."""
-    (starts, neighbours), weights = unsigned_ports(graph), graph.out_weights
+    starts, neighbours, weights = graph.starts, graph.neighbours, graph.out_weights
     distance, touched, keys, queue, counts = found
     front, end, count = counts[_FRONT], counts[_END], counts[_TOUCHED]
     spent, last = 0, keys[front]
     while front < end:
         here, node = keys[front], queue[front]
-        ports = graph.starts[node + 1] - graph.starts[node]
-        is_current = here == distance[node]
-        if is_current and here > last:
+        first, stop = starts[node], starts[node + 1]
+        if here != distance[node]:
+            stop = first
+        elif here > last:
             # Nodes at one distance go together, and among equal weights that is the whole queue.
-            if spent + ports + (end - front) * graph.uniform > budget:
+            if spent + stop - first + (end - front) * graph.uniform > budget:
                 break
             last = here
         if graph.uniform:
@@ -105,10 +106,8 @@ def _advance(graph: Graph, found: Frontier, budget: int) -> int:
         else:
             remove_least(keys, queue, 0, end)
             end -= 1
-        if not is_current:
-            continue
-        spent += ports
-        for slot in range(starts[node], starts[node + 1]):
+        spent += stop - first
+        for slot in range(first, stop):
             neighbour, there = neighbours[slot], here + weights[slot]
             if there < distance[neighbour]:
                 if distance[neighbour] == FAR:

@@ -19,7 +19,7 @@ class Graph(NamedTuple):
     """The ports of a topology, with NO_LINK as the weight where no route may go."""
 
     starts: Ints
-    """Of 64 bits, and `neighbours` of 32: see `unsigned_ports`."""
+    """Of 64 bits, and `neighbours` of 32: a search reads them as unsigned."""
     neighbours: Ints
     back_ports: Ints
     out_weights: Ints
@@ -82,12 +82,6 @@ class Search(NamedTuple):
 
 
 @inlined
-def unsigned_ports(graph: Graph) -> tuple[Ints, Ints]:
-    """Return `starts` and `neighbours`. To allow for a negative index takes a third of a search."""
-    return graph.starts.view(np.uint64), graph.neighbours.view(np.uint32)
-
-
-@inlined
 def _draw(parent: int, child: int, root: int) -> int:
     """Hash three nodes, in steps that all fit 63 bits."""
     one = (widened(parent) + 1) * 2654435761 & 0x7FFFFFFF
@@ -104,7 +98,7 @@ def search(
     Returns them, nearest first, and the distance of the first node that `most` left out.
     Of equally good parents a node takes the one of highest rank: hubs offer more shortcuts.
     """
-    (starts, neighbours), rank, uniform = unsigned_ports(graph), graph.rank, graph.uniform
+    starts, neighbours, rank, uniform = graph.starts, graph.neighbours, graph.rank, graph.uniform
     distance, parent, slots, order, reached, keys, queue = found
     for i in range(reached[0]):
         distance[order[i]] = FAR
@@ -157,9 +151,10 @@ def search_distances(graph: Graph, source: Ints, limits: Ints, radius: int, foun
     """As `search` out of one node, but parents may be left out."""
     if not graph.uniform:
         return search(graph, graph.out_weights, source, limits, radius, len(limits), found)[0]
-    (starts, neighbours), weights = unsigned_ports(graph), graph.out_weights
     distance, _, _, order, reached, _, _ = found
-    queue = order.view(np.uint32)
+    # To allow for a negative index would take a third of the time.
+    starts, neighbours = graph.starts.view(np.uint64), graph.neighbours.view(np.uint32)
+    queue, weights = order.view(np.uint32), graph.out_weights
     for i in range(reached[0]):
         distance[queue[i]] = FAR
     distance[source[0]], queue[0], front, end = 0, source[0], 0, 1
