@@ -17,7 +17,8 @@ from routerctl.progress import Progress, quiet
 Result = TypeVar("Result")
 
 _STEPS_PER_SHARD = 300_000
-_STEPS_WORTH_A_THREAD = 20_000
+# About 10 ms. Smaller shards spend more on their buffers and on the GIL than a second core saves.
+_STEPS_WORTH_A_THREAD = 150_000
 
 
 def shards_of(roots: Ints, steps: float) -> list[Ints]:

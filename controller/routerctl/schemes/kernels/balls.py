@@ -27,6 +27,8 @@ from routerctl.schemes.kernels.trees import Output, with_room
 BALL_COLUMNS = ("node", "root", "distance", "into")
 _WIDTH = len(BALL_COLUMNS)
 _FRONT, _END, _TOUCHED = range(3)
+# A try at listing a ball costs about as much as scanning so many arcs, so no step is smaller.
+_LEAST_STEP = 48
 
 
 class Frontier(NamedTuple):
@@ -217,11 +219,12 @@ def add_balls(
         while not count:
             out_to, out_cost = _next_step(forward.starts, outward)
             in_to, in_cost = _next_step(backward.starts, inward)
+            step = FAR if is_whole else _LEAST_STEP + cost // 2
             if is_whole or out_cost <= in_cost:
-                cost += _advance(forward, outward, FAR if is_whole else cost // 2)
+                cost += _advance(forward, outward, step)
                 out_to, _ = _next_step(forward.starts, outward)
             else:
-                cost += _advance(backward, inward, cost // 2)
+                cost += _advance(backward, inward, step)
                 in_to, _ = _next_step(backward.starts, inward)
             radius = min(out_to + in_to + forward.lightest, FAR)
             moved = _close_cycles(forward, outward, inward.distance, radius)
