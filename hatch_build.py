@@ -27,10 +27,18 @@ form = SimpleNamespace(**runpy.run_path(str(ROOT / "routerd" / "_form.py")))
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 _SETUP = """
-from mypyc.build import mypycify
+from pathlib import Path
+
+from mypyc.build import include_dir, mypycify
 from setuptools import setup
 
 modules = mypycify({arguments}, opt_level="1", debug_level="0", group_name={group!r})
+# mypyc's issue 1214: an await passes an exception on in a form that Python 3.12 deprecates. Where
+# warnings are errors, the warning would take the place of each CancelledError.
+runtime = Path(include_dir(), "misc_ops.c").read_bytes()
+Path("misc_ops.c").write_bytes(runtime.replace(b"_m, type, value, traceback,", b"_m, value,"))
+for module in modules:
+    module.include_dirs.insert(0, ".")
 setup(packages=[], ext_modules=modules, script_args=["--quiet", "build_ext", "--build-lib=lib"])
 """
 # Without the libraries' types, the result does not depend on what else is installed.

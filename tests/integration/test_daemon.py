@@ -126,7 +126,7 @@ def test_bad_flags_and_files_are_named(tmp_path):
     junk, damaged = tmp_path / "junk", tmp_path / "damaged"
     junk.write_bytes(b"\xff\xff\xff")
     damaged.mkdir()
-    (bad_key := tmp_path / "key.json").write_text('{"links": [{"keys": ["THE KEY"]}]}')
+    (bad_key := tmp_path / "key.json").write_text('{"links": [{"keys": ["MY KEY"]}]}')
     (damaged / "state").write_bytes(b"\x08\x01")
     (links := tmp_path / "links.json").write_text('{"formatVersion": 1, "name": "a"}')
     (config := tmp_path / "0.pb").write_bytes(

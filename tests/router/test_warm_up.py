@@ -5,12 +5,13 @@ import subprocess
 import sys
 
 SCRIPT = """
-import threading, psutil
+import os, threading, psutil
 from routerd.flags import flag_parser
 from routerd.emulation.warm_up import warm_up
 
 warm_up(flag_parser().parse_args(["--state-dir=."]))
-print(threading.active_count(), len(psutil.Process().net_connections("inet")))
+ours = [each for each in psutil.net_connections("inet") if each.pid == os.getpid()]
+print(threading.active_count(), len(ours))
 """
 
 
