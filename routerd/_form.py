@@ -24,6 +24,7 @@ HOT_MODULES = (
     "routerd.end_to_end.guard",
     "routerd.end_to_end.keys",
     "routerd.ip.datagrams",
+    "routerd.ip.fast_path",
     "routerd.ip.runs",
     "routerd.ip.tunnel",
     "routerd.links.fragments",

@@ -24,11 +24,16 @@ def epoch_counter(epoch: int) -> int:
     return epoch >> 32
 
 
+def shortened(label: Label) -> bytes:
+    """Return as much of a label as an IP packet without an id carries."""
+    short: bytes = Label(epoch=label.epoch, name=label.name, node=label.node).SerializeToString()
+    return short
+
+
 class Epoch:
     def __init__(self, table: Table) -> None:
         self.table = table
-        short = Label(epoch=table.epoch, name=table.label.name, node=table.node)
-        self.short_label = short.SerializeToString()
+        self.short_label = shortened(table.label)
         self._planner = find_planner(table.config.scheme)
         # For each peer, its place in the tree that the handshake chose. Oldest first.
         self._agreed_trees: dict[int, Offer] = {}

@@ -10,7 +10,7 @@ from google.protobuf.message import DecodeError
 
 from routerd.core import limits, link_paths
 from routerd.core.directory import ANY_NODE
-from routerd.core.epoch import Epoch, epoch_counter
+from routerd.core.epoch import Epoch, epoch_counter, shortened
 from routerd.core.errors import ConfigError, DropError, reason_name
 from routerd.core.forward import forward, most_hops
 from routerd.core.keys import address_of, aliases_of
@@ -63,8 +63,6 @@ _NEVER_REPORTED = (
 )
 # The source may not have sent such a packet, or its true one may still arrive.
 _UNTOLD = (wire.REASON_MALFORMED, wire.REASON_FORGED, wire.REASON_REPLAYED)
-# An IP packet of such a size fits one frame on an Ethernet path, but not beside a whole label.
-_FILLS_A_FRAME = range(1100, 1400)
 
 
 class Core:
@@ -169,11 +167,6 @@ class Core:
         except DropError as error:
             return [self.count(error.reason, packet)]
 
-    @staticmethod
-    def fills_a_frame(packet: Packet) -> bool:
-        """Such a packet should ask for no answer, since it has no room for our whole label."""
-        return has_short_label(packet) and len(packet.payload) in _FILLS_A_FRAME
-
     def look_up(self, packet: Packet, name: str, copy: int | None, now_s: float) -> list[Action]:
         """Ask for a name's label: the holder of one copy of its record, or with None, everyone."""
         try:
@@ -240,6 +233,20 @@ class Core:
         except (DecodeError, DropError):
             return None
         return None if peer is None else (peer, packet.SerializeToString(), dead)
+
+    def source_of_ip(self, envelope: bytes) -> str:
+        """Return whom a packet is from that begins with this header and source, changing nothing.
+
+        Returns "" unless `receive` would take it, by the tables, and its label is a short one.
+        """
+        try:
+            packet = Packet.FromString(envelope)
+            source, header = _source(packet), packet.header
+        except (DecodeError, DropError):
+            return ""
+        epoch = self.epochs.get(header.epoch)
+        is_here = epoch is not None and header.destination == epoch.table.node and not header.path
+        return source.name if is_here and packet.source == shortened(source) else ""
 
     def answer(self, cause: Packet, answer: Packet, now_s: float) -> list[Action]:
         """Send a packet to the source of another: in that one's epoch, or back along its path."""
@@ -421,6 +428,11 @@ class Core:
 def has_short_label(packet: Packet) -> bool:
     """Nobody answers an IP packet without an id, so its source's name and id will do."""
     return packet.service == IP_SERVICE and not packet.id
+
+
+def fills_a_frame(ip_packet: bytes) -> bool:
+    """Say whether it fits one frame on an Ethernet path, but not beside a whole label."""
+    return 1100 <= len(ip_packet) < 1400
 
 
 def _transmit(peers: list[str], packet: Packet) -> list[Action]:

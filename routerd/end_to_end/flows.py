@@ -58,10 +58,10 @@ def flow_of(packet: Packet) -> Flow:
     """No payload makes this raise."""
     if packet.service != IP_SERVICE:
         return Flow(SERVICE, packet.source_service, packet.service)
-    return ip_flow(packet.payload, _VIRTIO_BYTES)
+    return ip_flow(packet.payload)
 
 
-def ip_flow(data: bytes, start: int) -> Flow:
+def ip_flow(data: bytes, start: int = _VIRTIO_BYTES) -> Flow:
     """Return the flow of the IP packet that begins at `start`."""
     version = data[start] >> 4 if len(data) >= start + 20 else 0
     if version == 4:

@@ -8,7 +8,7 @@ from typing import Final
 from routerd.core.errors import DropError
 from routerd.end_to_end.access import Firewall
 from routerd.end_to_end.config import EndToEndSettings
-from routerd.end_to_end.flows import flow_of
+from routerd.end_to_end.flows import flow_of, ip_flow
 from routerd.end_to_end.handshake import Handshaker, parse
 from routerd.end_to_end.keys import KeyTable
 from routerd.wire.v1 import packet_pb2 as wire
@@ -86,6 +86,25 @@ class Guard:
         if is_data and not self._firewall.admits(source, flow_of(packet), now_s):
             raise DropError(wire.REASON_DENIED)
         return packet
+
+    def protect_ip(self, start: bytes, payload: bytes, name: str, now_s: float) -> bytes | None:
+        """Seal an IP packet whose other fields are written in `start`, or leave it to `protect`."""
+        keys = self.keys.current(name, now_s)
+        if keys is None or self.settings.stage == STAGE_ACCEPT:
+            return None
+        self._firewall.note_sent(name, ip_flow(payload), now_s)
+        return keys.seal(start + payload)
+
+    def admit_ip(self, start: bytes, sealed: bytes, name: str, now_s: float) -> bytes | None:
+        """Return the payload of such a packet, or leave it to `admit`. Raises DropError."""
+        try:
+            contents, source = self.keys.open(name, sealed, now_s, start)
+        except DropError:
+            return None
+        payload = contents[len(start) :]
+        if not self._firewall.admits(source, ip_flow(payload), now_s):
+            raise DropError(wire.REASON_DENIED)
+        return payload
 
     def status(self) -> EndToEndStatus:
         settings = self.settings

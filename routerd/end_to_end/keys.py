@@ -6,6 +6,7 @@ import struct
 from collections.abc import Callable, Container
 from math import inf
 from secrets import randbits
+from typing import Final
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
@@ -26,7 +27,10 @@ SEAL_FOR_S, OPEN_FOR_S = 540.0, 600.0
 MAX_PACKETS = 2**23
 RENEW_AFTER_PACKETS = MAX_PACKETS // 2
 
-_HEAD = struct.Struct(">II")
+_HEAD: Final = struct.Struct(">II")
+_HEAD_BYTES: Final = 8
+# With the cipher's tag.
+SEALING_BYTES: Final = _HEAD_BYTES + 16
 _WINDOW_MASK = (1 << REPLAY_WINDOW) - 1
 
 
@@ -63,12 +67,14 @@ class PeerKeys:
         sealed = self._sealer.encrypt(counter.to_bytes(12), contents, None)
         return _HEAD.pack(self._index, counter) + sealed
 
-    def open(self, counter: int, sealed: bytes) -> bytes:
+    def open(self, counter: int, sealed: bytes, start: bytes = b"") -> bytes:
         """Raises DropError, and then nothing has changed."""
         try:
             contents = self._opener.decrypt(counter.to_bytes(12), sealed, None)
         except InvalidTag:
             raise DropError(wire.REASON_FORGED) from None
+        if not contents.startswith(start):
+            raise DropError(wire.REASON_MALFORMED)
         behind = self._highest - counter
         if behind < 0:
             self._seen = (self._seen << min(-behind, REPLAY_WINDOW) | 1) & _WINDOW_MASK
@@ -127,9 +133,14 @@ class KeyTable:
         if len(self._unconfirmed) > MAX_UNCONFIRMED:
             del self._unconfirmed[next(iter(self._unconfirmed))]
 
-    def open(self, name: str, payload: bytes, now_s: float) -> tuple[bytes, Statement]:
-        """Return a sealed payload's contents, and who sealed it. Raises DropError."""
-        if len(payload) < _HEAD.size:
+    def open(
+        self, name: str, payload: bytes, now_s: float, start: bytes = b""
+    ) -> tuple[bytes, Statement]:
+        """Return a sealed payload's contents, which must begin with `start`, and who sealed it.
+
+        Raises DropError, and then nothing has changed.
+        """
+        if len(payload) < _HEAD_BYTES:
             raise DropError(wire.REASON_MALFORMED)
         index, counter = _HEAD.unpack_from(payload)
         keys = self._confirmed.get(index) or self._unconfirmed.get(index)
@@ -137,7 +148,7 @@ class KeyTable:
             raise DropError(wire.REASON_UNKNOWN_KEYS)
         if keys.name != name:
             raise DropError(wire.REASON_FORGED)
-        contents = keys.open(counter, payload[_HEAD.size :])
+        contents = keys.open(counter, payload[_HEAD_BYTES:], start)
         if self._unconfirmed.pop(index, None):
             self.add(index, keys)
         return contents, keys.peer

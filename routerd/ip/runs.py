@@ -76,14 +76,17 @@ class RunSizer:
         self._unsampled_bytes = 0
         self._lost = self._sampled_bytes = 0.0
 
-    def sample(self, packet: Packet, size_bytes: int) -> None:
+    def count(self, size_bytes: int) -> bool:
+        """Count a run that leaves, and return whether it is time for a sample."""
         self._unsampled_bytes += size_bytes
-        if self._unsampled_bytes >= SAMPLE_EVERY_BYTES and not packet.id:
-            if len(self._awaited) >= MAX_AWAITED:
-                self._pending.forget(self._awaited.popleft()[0])
-            self._pending.expect(packet, self._answered)
-            self._awaited.append((packet.id, size_bytes))
-            self._unsampled_bytes = 0
+        return self._unsampled_bytes >= SAMPLE_EVERY_BYTES
+
+    def sample(self, packet: Packet, size_bytes: int) -> None:
+        if len(self._awaited) >= MAX_AWAITED:
+            self._pending.forget(self._awaited.popleft()[0])
+        self._pending.expect(packet, self._answered)
+        self._awaited.append((packet.id, size_bytes))
+        self._unsampled_bytes = 0
 
     def close(self) -> None:
         while self._awaited:

@@ -10,11 +10,13 @@ from contextlib import suppress
 from routerd.core.keys import address_of
 from routerd.core.limits import IP_SERVICE, MAX_PAYLOAD_BYTES
 from routerd.core.rate import RateLimit
+from routerd.core.router import fills_a_frame
 from routerd.errors import RouterError, UnreachableError
 from routerd.ip import datagrams, runs
 from routerd.ip.datagrams import Problem
 from routerd.ip.device import MIN_MTU, open_device
 from routerd.ip.drops import Drop
+from routerd.ip.fast_path import FastPath
 from routerd.ip.routes import KernelRoutes
 from routerd.links.poller import READABLE, new_poller
 from routerd.logs import Journal
@@ -47,6 +49,7 @@ class Tunnel:
         self._address, self._mtu = address_of(settings.name), settings.tun_mtu or MIN_MTU
         self._device = open_device(settings.tun, self._address, self._mtu)
         self._outbox = engine.outbox(MAX_WAITING_BYTES)
+        self._fast_path = FastPath(engine, self._outbox, self._take)
         self._watcher = LossWatcher(engine.plane.pending, self._lost, is_sparing=True)
         self._sizers: dict[str, runs.RunSizer] = {}  # The oldest first.
         self._complaints = RateLimit(COMPLAINTS_PER_S)
@@ -63,6 +66,7 @@ class Tunnel:
         self._poller = new_poller()
         self._poller.register(self._device, READABLE)
         self._plane.attach(IP_SERVICE, Listener(self._arrive))
+        self._plane.try_receive = self._fast_path.try_receive
 
     def close(self) -> None:
         self._let_go()
@@ -80,6 +84,7 @@ class Tunnel:
         """Stop using the device. It may be called twice."""
         self._loop.remove_reader(self._device)
         self._plane.detach(IP_SERVICE)
+        self._plane.try_receive = None
         self._owners.on_change = None
         with suppress(ValueError):
             self._owners.reporters.remove(self._routes.report)
@@ -139,11 +144,15 @@ class Tunnel:
     def _send(self, data: bytes, owner: str) -> None:
         sizer = self._sizer(owner) if runs.is_run(data) else None
         for piece in runs.cut(data, sizer.most_bytes) if sizer else [data]:
-            item = Outgoing(owner, Packet(service=IP_SERVICE, payload=piece), self._done)
-            self._watcher.watch(item, owner)
-            if sizer:
-                sizer.sample(item.packet, len(piece))
-            self._outbox.send(item)
+            is_watched = not fills_a_frame(piece) and self._watcher.is_due(owner)
+            is_sampled = sizer is not None and sizer.count(len(piece))
+            if is_watched or is_sampled or not self._fast_path.try_send(piece, owner):
+                item = Outgoing(owner, Packet(service=IP_SERVICE, payload=piece), self._done)
+                if is_watched:
+                    self._watcher.watch(item, owner)
+                elif sizer and is_sampled:
+                    sizer.sample(item.packet, len(piece))
+                self._outbox.send(item)
 
     def _sizer(self, destination: str) -> runs.RunSizer:
         if destination not in self._sizers:

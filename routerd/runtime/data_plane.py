@@ -58,7 +58,7 @@ class DataPlane:
 
     def __init__(self, core: Core, links: LinkManager, on_link_change: Callable[[], None]) -> None:
         self.core, self.links, self.turns = core, links, Turns(links)
-        self._flows, self._on_link_change = FlowCache(core), on_link_change
+        self.flows, self._on_link_change = FlowCache(core), on_link_change
         links.on_packets, links.on_change = self._receive, self._link_changed
         links.on_room, core.up = self.turns.wake, links.up
         core.searches.is_strained = links.is_strained
@@ -69,6 +69,8 @@ class DataPlane:
         """Is shown the source of each packet that arrives in a session."""
         self.on_key_message: Callable[[Arrived, float], list[Action]] = lambda *_: []
         self.on_relay: Callable[[Packet], object] = lambda packet: None
+        self.try_receive: Callable[[bytes, float], bool] | None = None
+        """Is offered each packet before the core is, and says whether it has taken it."""
         self.mailbox: BoundedQueue[bytes] | None = None
         self.is_closed = False
         self._loop = asyncio.get_running_loop()
@@ -113,7 +115,7 @@ class DataPlane:
         if isinstance(route, tuple):
             actions = self.core.send(packet, route, now_s)
         else:
-            actions = self._flows.send(packet, route, now_s)
+            actions = self.flows.send(packet, route, now_s)
         if type(first := actions[0]) is Transmit and not self.turns.try_acquire(first.peer):
             unroute(packet)
             raise LinkBusyError(first.peer)
@@ -175,15 +177,16 @@ class DataPlane:
             raise ClosedError("the router is closed")
 
     def _link_changed(self) -> None:
-        self._flows.forget()
+        self.flows.forget()
         self.turns.wake()
         self._on_link_change()
 
     def _receive(self, packets: list[bytes], now_s: float) -> None:
-        for peer, batch in self._flows.route(packets).items():
+        for peer, batch in self.flows.route(packets).items():
             if not peer:
                 for data in batch:
-                    self._perform(self.core.receive(data, now_s), now_s)
+                    if self.try_receive is None or not self.try_receive(data, now_s):
+                        self._perform(self.core.receive(data, now_s), now_s)
             else:
                 for data in self.links.send_now(peer, batch, now_s):
                     self._perform(self.core.take_back(data, REASON_QUEUE_FULL, now_s), now_s)

@@ -53,6 +53,10 @@ class Destination:
     """From when it may be searched for again."""
     search_pause_s: float = FIRST_SEARCH_PAUSE_S
 
+    @property
+    def is_watch_due(self) -> bool:
+        return self.used_s >= self.watch_s
+
     def back_off(self, now_s: float, least_s: float) -> None:
         """A search has started. Hold the next one back."""
         self.search_s = now_s + max(self.search_pause_s, least_s)

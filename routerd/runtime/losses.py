@@ -11,7 +11,7 @@ from collections.abc import Callable, Hashable
 from functools import partial
 
 from routerd.core.errors import reason_name
-from routerd.core.router import Arrived, Core
+from routerd.core.router import Arrived
 from routerd.errors import UnreachableError
 from routerd.runtime.outbox import Outgoing
 from routerd.runtime.pending import PendingRequests
@@ -42,12 +42,15 @@ class LossWatcher:
         self._time = asyncio.get_running_loop().time
         self._watched: dict[Hashable, tuple[int, float]] = {}  # An id, and until when.
 
+    def is_due(self, flow: Hashable) -> bool:
+        watched = self._watched.get(flow)
+        return watched is None or self._time() >= watched[1]
+
     def watch(self, item: Outgoing, flow: Hashable) -> None:
-        if Core.fills_a_frame(item.packet):
+        """Give a packet an id, if its flow is due for one."""
+        if not self.is_due(flow):
             return
-        if watched := self._watched.get(flow):
-            if self._time() < watched[1]:
-                return
+        if flow in self._watched:
             self.forget(flow)
         elif len(self._watched) >= MAX_WATCHED:
             self.forget(next(iter(self._watched)))

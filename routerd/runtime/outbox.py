@@ -99,6 +99,18 @@ class Outbox:
             if self._keep(queue, item):
                 self._wait(queue, need)
 
+    def label_at_hand(self, name: str) -> Label | None:
+        """Return a name's label if `send` would have no wait, no error and no id for a packet."""
+        if self._queues or self._plane.is_closed:
+            return None
+        try:
+            route = self._resolver.route(to := self._resolver.destination(name))
+            if route is None or isinstance(route, tuple) or to.is_watch_due:
+                return None
+            return route if self._keys.try_use(name, route) else None
+        except RouterError:
+            return None
+
     def awaits_label(self, item: Outgoing) -> bool:
         queue = self._queues.get(item.flow)
         return bool(queue and queue.task)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 from functools import partial
 
-from routerd.core.router import Arrived
+from routerd.core.router import Arrived, fills_a_frame, has_short_label
 from routerd.runtime.data_plane import DataPlane
 from routerd.runtime.destination import BROKEN, Destination, Route
 from routerd.runtime.names import Resolver
@@ -27,14 +27,14 @@ class RouteWatch:
     def send(self, packet: Packet, to: Destination, route: Route) -> None:
         """As `DataPlane.send`."""
         plane = self._plane
-        if to.used_s < to.watch_s or to.name == plane.core.name:
+        if not to.is_watch_due or to.name == plane.core.name:
             plane.send(packet, route)
             return
         to.distance, to.session = packet.distance, packet.session
         if packet.id:
             plane.send(watched := packet, route)
-        elif plane.core.fills_a_frame(packet):  # A receipt would need our whole label in it.
-            plane.send(packet, route)
+        elif has_short_label(packet) and fills_a_frame(packet.payload):
+            plane.send(packet, route)  # A receipt would need our whole label in it.
             watched = Packet(kind=KIND_ECHO, id=plane.pending.new_id())
             plane.send_ahead(watched, route)
         else:

@@ -50,7 +50,10 @@ class Hosts:
             bundle = self.folder.path / "bundles" / f"{name}{suffix}"
             if not bundle.exists():
                 write_bundles(self.folder, self.layout(), {name: bundle})
-            self.routers[name] = await self.stack.enter_async_context(Router.from_dir(bundle))
+            self.routers[name] = Router.from_dir(bundle)
+            self.stack.push_async_callback(self.routers[name].close)
+        # Together, since each waits a moment for its neighbours.
+        await asyncio.gather(*(self.routers[name].start() for name in names))
 
     async def apply(self, **options):
         return await apply(self.network, self.layout(), self.file, **{"wait_s": 60} | options)

@@ -55,7 +55,9 @@ def test_the_size_follows_the_loss_down_and_up():
     def size_at(frame_loss):
         for _ in range(20_000):
             size = min(max(sizer.most_bytes, 1300), 65_000)
-            sizer.sample(packet := Packet(), size)
+            packet = Packet()
+            if sizer.count(size):
+                sizer.sample(packet, size)
             if packet.id and rng.random() < (1 - frame_loss) ** (size / 1400):
                 pending.answer(packet.id, Arrived(Packet(id=packet.id, kind=KIND_RECEIPT), Label()))
         return sizer.most_bytes
