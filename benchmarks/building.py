@@ -103,7 +103,7 @@ def show_ties(other, folder):
             continue
         pythons = filter(None, [sys.executable, other])
         commands = [[python, "-P", "-c", BUILD_ALONE, source] for python in pythons]
-        rounds = range(5 if name == "Gnutella" else 1)  # So short a build varies more.
+        rounds = range(9 if name == "Gnutella" else 1)  # So short a build varies more.
         runs = [[float(subprocess.check_output(command)) for command in commands] for _ in rounds]
         against = f"; the other version takes {median(r[-1] / r[0] for r in runs):.1f}× as long"
         print(f"{name}, directed: {median(r[0] for r in runs):.2f} s{against * bool(other)}")
