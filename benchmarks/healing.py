@@ -211,9 +211,11 @@ def hub(flags):
 async def controller_cost(count, cuts):
     plan = routerctl.build(f"powerlaw:{count}", k=3)
     async with routerctl.Lab(plan, backend="packed", hello_ms=0, controller=True) as lab:
-        process, costs_s = await controller_of(lab), []
+        process, costs_s, links = await controller_of(lab), [], links_to_cut(plan, cuts)
+        for a, b in links:  # Round trips are more work for the controller, and need traffic.
+            await lab.router(a).ping(b)
         await until_quiet(process)
-        for link in links_to_cut(plan, cuts):
+        for link in links:
             before_s, cut_s = cpu_s([process]), time.time()
             await lab.link_down(*link)
             await event_s(lab, "recomputed", cut_s)

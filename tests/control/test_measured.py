@@ -37,3 +37,10 @@ def test_a_route_is_taken_to_cross_the_slowest_links():
     assert wire_s(dict.fromkeys(pairwise("abcd"), 2)) == 3 * 6
     assert wire_s(dict.fromkeys(pairwise("abcdefghijklm"), 2)) == MAX_WIRE_S
     assert wire_s({}) == 0
+
+
+def test_the_deepest_part_of_a_split_network_bounds_its_routes():
+    star = {("hub", str(leaf)): 0.5 for leaf in range(20)}
+    line = dict.fromkeys(pairwise("abcd"), 0.5)
+    assert wire_s(star) == 3 * 2 * 0.5
+    assert wire_s(star | line) == wire_s(line | star) == 3 * 6 * 0.5

@@ -57,11 +57,11 @@ def _most_hops(links: Collection[tuple[str, str]]) -> int:
     for a, b in links:
         neighbours[a].append(b)
         neighbours[b].append(a)
-    unseen = set(neighbours)
+    seen = set[str]()
     for root in neighbours:
-        level, depth = {root} & unseen, -1
+        level, depth = {root} - seen, -1
         while level:
-            unseen -= level
-            level, depth = {n for node in level for n in neighbours[node] if n in unseen}, depth + 1
+            seen |= level
+            level, depth = {n for node in level for n in neighbours[node]} - seen, depth + 1
         most = max(most, 2 * depth)
     return most
