@@ -60,6 +60,20 @@ async def test_routers_whose_control_ports_are_blocked_stay_in_the_plan():
 
 
 @on_virtual_clock
+async def test_a_link_between_silent_routers_is_up_while_either_is_heard():
+    network, controller = await controlled()
+    network.out_of_reach |= {"b", "c"}
+    cut(network, "ab")
+    await asyncio.sleep(30)
+    assert controller.links_up()["b", "c"]
+
+    cut(network, "cd")
+    await asyncio.sleep(5)
+    down = {link for link, is_up in controller.links_up().items() if not is_up}
+    assert down == {("a", "b"), ("b", "c"), ("c", "d")}
+
+
+@on_virtual_clock
 async def test_an_install_does_not_strand_a_router_until_that_is_drained():
     network, plan = await running()
     network.out_of_reach.add("b")

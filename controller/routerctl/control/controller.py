@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cache
 
 from routerctl.control.damping import Damper
-from routerctl.control.network import LinkId, Network, NetworkGoneError, PackApi
+from routerctl.control.network import LinkId, Network, NetworkGoneError, PackApi, link_id
 from routerctl.control.reconcile import HeldError, goal_of, reconcile
 from routerctl.control.reconciler import Goal
 from routerctl.control.survey import describe, survey
@@ -199,10 +199,12 @@ class Controller:
         if not changed:
             return
         self._change.set()
-        # What a router hears also decides on the other links of its silent neighbours.
-        silent = [p for name in changed for p in self._peers(name) if self._seen.get(p, ()) is None]
-        ends, is_heard = dict.fromkeys([*changed, *silent]), cache(self._is_heard)
-        for link in dict.fromkeys(link for end in ends for link in self._links_of[end]):
+        links = [link for name in changed for link in self._links_of[name]]
+        # What a router hears also decides on its silent neighbours' links that nobody reports.
+        for peer in dict.fromkeys(self._silent_peers(changed)):
+            links += [link_id(peer, other) for other in self._silent_peers([peer])]
+        is_heard = cache(self._is_heard)
+        for link in dict.fromkeys(links):
             if link[0] in self._seen and link[1] in self._seen:
                 self._observe_link(link, is_heard)
 
@@ -232,6 +234,9 @@ class Controller:
 
     def _peers(self, name: str) -> list[str]:
         return [a if b == name else b for a, b in self._links_of[name]]
+
+    def _silent_peers(self, names: Iterable[str]) -> list[str]:
+        return [p for name in names for p in self._peers(name) if self._seen.get(p, ()) is None]
 
     def _is_heard(self, name: str) -> bool:
         return any((self._seen.get(peer) or {}).get(name) for peer in self._peers(name))
