@@ -85,7 +85,14 @@ async def a_cut_is_bypassed(lab, plan, graph):
     assert (result.lost, result.violations) == (0, 0)
     assert 0 < result.bypassed < result.pairs
     await lab.link_up(a, b)
-    assert not (await lab.traceroute(a, b)).bypassed
+
+    async def is_direct():
+        # A look-up that the cut swallowed may have left a link path, until the tables are tried.
+        trip = await lab.traceroute(a, b)
+        assert (trip.route.delivered, trip.bypassed) == (True, trip.took_link_path)
+        return not trip.bypassed
+
+    await until(is_direct)
 
 
 async def names_resolve_with_a_holder_dead(lab, plan, graph):
