@@ -119,7 +119,8 @@ def test_an_interrupted_start_leaves_nothing_running(number, tmp_path):
 def test_suggested_commands_act_on_the_network_that_was_named(tmp_path):
     def run(*args, status=0):
         done = routerctl(*args, cwd=tmp_path, status=status)
-        return done.stdout + done.stderr
+        # A command that succeeds may still warn of a wait for the controller's lock.
+        return done.stdout + done.stderr if status else done.stdout
 
     def suggested(text):
         return shlex.split(re.findall("`routerctl (.*?)`", text)[-1])
