@@ -3,6 +3,7 @@
 The namespaces have no names, and all in them ends with the shell.
 """
 
+import json
 import os
 import subprocess
 import sys
@@ -53,6 +54,11 @@ class Machine:
                 return output
             output += line
         raise AssertionError(f"the shell of {self.home.name} has ended:\n{output}")
+
+    def json(self, command):
+        """Return a command's JSON, apart from its warnings and what background jobs print."""
+        self.run(f"{command} > answer.json")
+        return json.loads((self.home / "answer.json").read_text())
 
     def close(self):
         self.shell.kill()

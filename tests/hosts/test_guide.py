@@ -110,7 +110,7 @@ def test_the_guide(machines):
     assert "is a stale copy" in admin.run("! routerctl keys rotate")
     spare = machines["spare"]
     wait_for((spare.home / ".routerctl" / "controller.json").exists)
-    status = json.loads(spare.run("routerctl status --json 2>/dev/null"))
+    status = spare.json("routerctl status --json")
     assert {router["name"]: (router["up"], router["control"]) for router in status["routers"]} == {
         "depot": (True, "192.0.2.2:7401"),
         "hub": (True, "192.0.2.1:7401"),
@@ -131,8 +131,7 @@ def test_the_guide(machines):
     for closed in ("192.168.7.1/22", "192.168.7.9/22", "office.internal/631"):
         said = laptop.run(f"! (: <>/dev/tcp/{closed})")
         assert "No route to host" in said or "Permission denied" in said  # ICMP's "prohibited".
-    machines["office"].run("ip -j route show dev routerd0 > routes.json")
-    routes = json.loads((machines["office"].home / "routes.json").read_text())
+    routes = machines["office"].json("ip -j route show dev routerd0")
     assert {route["dst"] for route in routes} == {"100.64.0.0/16", "192.168.8.0/24"}
 
     laptop.run("exec 7<>/dev/tcp/192.168.7.9/631 && echo 'GET / HTTP/1.0' >&7")

@@ -61,7 +61,7 @@ class Line:
         self[name].run(f"{program} --state-dir ../h1/.routerctl/bundles/{name} 2>>log &")
 
     def ask(self, command, on="h1"):
-        return json.loads(self[on].run(f"routerctl {command} --json 2>>errors"))
+        return self[on].json(f"routerctl {command} --json")
 
 
 @pytest.fixture

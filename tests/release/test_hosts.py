@@ -1,6 +1,5 @@
 """A network of the release takes up dial-only nodes, IPv4, subnets and DNS, in namespaces."""
 
-import json
 import os
 import shlex
 import shutil
@@ -99,6 +98,6 @@ def test_no_host_is_enrolled_again(release, machines):
     hub.run("routerctl apply --wait 120")
     said = laptop.run("curl -4 -sS http://192.168.7.9:631/ http://site.internal/")
     assert said == "ready\nthe site\n"
-    status = json.loads(hub.run("routerctl status --json 2>>errors"))
+    status = hub.json("routerctl status --json")
     assert status["end_to_end"]
     assert [router["via"][-1:] for router in status["routers"]] == [[], ["hub"], []]
